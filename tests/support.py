@@ -12,6 +12,8 @@ from emulation.results.tables import TABLES
 
 ROOT = Path(__file__).parents[1]
 SITES = ROOT / "tests" / "data" / "sites"
+HARBOUR = ROOT / "tests" / "data" / "harbour" / "harbour.toml"  # twelve made-up sites in three clusters
+ONE_CONTROLLER = HARBOUR.with_name("one_controller.toml")
 COMMAND = [sys.executable, "-c", "import sys; from scenarios.cli import main; sys.exit(main())"]
 SMALL = {"network.cluster_size": 3, "network.users_per_cell": 5, "run.drops": 2, "run.slots": 12, "run.warmup_slots": 0}
 ROUGH = SMALL | {
@@ -25,6 +27,25 @@ ROUGH = SMALL | {
     "backhaul.deadlines": {"csi_ms": 2.1, "request_ms": 1.2, "reply_ms": 1.2, "precoder_ms": 2.3},
     "outages": [{"controller": 1, "first_slot": 3, "last_slot": 5}, {"bts": 7, "first_slot": 2, "last_slot": 8}],
 }
+TOWN = {  # on seven_cell_best
+    "network.clusters": 1,
+    "network.cluster_size": 3,
+    "network.wraparound": False,
+    "network.users_per_cell": 4,
+    "network.radius_m": 300,
+    "network.surround": True,
+    "radio.propagation": "uma",
+    "radio.bandwidth_mhz": 20,
+    "radio.carrier_ghz": 3.5,
+    "radio.speed_kmh": 3,
+    "run.drops": 1,
+    "run.slots": 40,
+    "run.warmup_slots": 30,
+}
+
+
+def xr(load_mbps):
+    return {"traffic.model": "xr", "traffic.load_mbps": load_mbps, "run.warmup_slots": 50}
 
 
 def simulate(overrides=None, preset="seven_cell", engine="local", **options):
