@@ -88,12 +88,12 @@ class ClusterAir:
         """[subbands, covariance rows, Nr²]: the packed factors of the users' planning covariances, without noise."""
         view, (subbands, rx, tx) = self.view, self._shape
         factors = np.empty((subbands, len(view.roster.row_helper), rx * rx), np.float32)
-        far, amplitudes = view.far, None
+        far, outside = view.far, view.working[view.site_start[1] :].astype(float)
         if self._activity is not None:
             by_site = self._activity.repeat(np.diff(view.site_start))
-            outside = by_site[view.site_start[1] :]
+            outside *= by_site[view.site_start[1] :]
             far = far * (outside if len(outside) else by_site).mean()
-            amplitudes = np.sqrt(outside, dtype=np.float32).repeat(tx)
+        amplitudes = None if (outside == 1).all() else np.sqrt(outside, dtype=np.float32).repeat(tx)
         for subband in range(subbands):
             others = self._others.at(time_ms, subband, self._all_users)
             if amplitudes is not None:
@@ -109,7 +109,7 @@ class ClusterAir:
 
     def feedback_bts(self, up: tuple[bool, ...]) -> Indices:
         """[users]: each feeds back through its strongest BTS among those that are up."""
-        strongest: Indices = (self.view.gains[:, : len(up)] * up).argmax(axis=1)
+        strongest: Indices = (self.view.gains[:, : len(up)] * up * self.view.working[: len(up)]).argmax(axis=1)
         return strongest
 
     def measure(self, time_ms: float, up: tuple[bool, ...]) -> list[Measurement]:

@@ -45,6 +45,7 @@ class ClusterView:
     near: Indices
     sites: Indices  # the sites of `near`, in its order
     site_start: Indices  # [near + 1]
+    working: Flags  # [sites]: all but those that are silent throughout
     may_help: Flags  # [users, near]
     gains: Reals  # [users, sites]
     guest_gains: Reals  # [guests, the cluster's own sites]
@@ -53,28 +54,29 @@ class ClusterView:
 
     @property
     def reachable(self) -> Flags:
-        """[users]: who has a path to some BTS."""
-        return self._serving_gains > 0
+        """[users]: who has a path to some BTS, working or not."""
+        has_path: Flags = self.gains[:, : len(self.roster.sites)].max(axis=1) > 0
+        return has_path
 
     @property
     def coupling_db(self) -> Reals:
-        """[users]: the mean gain to the serving cell, which is the strongest of the cluster. NaN without a path."""
-        snr_db: Reals = 10 * np.log10(np.where(self.reachable, self._serving_gains, np.nan))
+        """[users]: the mean gain to the serving cell, the cluster's strongest that works. NaN without one."""
+        snr_db: Reals = 10 * np.log10(self._serving_gains)
         return snr_db - self.budget_db
 
     @property
     def sir_db(self) -> Reals:
-        """[users]: the serving cell's mean gain over that of all other cells. NaN where either is 0."""
+        """[users]: the serving cell's mean gain over that of all other working cells. NaN where either is 0."""
         serving = self._serving_gains
-        others = self.gains.sum(axis=1) - serving + self.far
-        ratios: Reals = np.where(self.reachable, serving, np.nan) / np.where(others > 0, others, np.nan)
+        others = (self.gains * self.working).sum(axis=1) - serving + self.far
+        ratios: Reals = serving / np.where(others > 0, others, np.nan)
         decibels: Reals = 10 * np.log10(ratios)
         return decibels
 
     @property
     def _serving_gains(self) -> Reals:
-        strongest: Reals = self.gains[:, : len(self.roster.sites)].max(axis=1)
-        return strongest
+        strongest = (self.gains * self.working)[:, : len(self.roster.sites)].max(axis=1)
+        return np.where(strongest > 0, strongest, np.nan)
 
     def own_gains(self) -> Reals:
         """[users + guests, the cluster's own sites]."""
@@ -131,7 +133,7 @@ class Drop:
         far = self._through_walls(users, lambda rows, level: world.far_interference(cluster, level)[nearest[rows]])
         gains = self.gains(users, positions, sites)
         if world.surround:
-            far = far + self.surround_interference(users, positions, gains)
+            far = far + self.surround_interference(users, positions, gains * world.working[sites])
         roster = Roster(
             cluster=cluster,
             sites=tuple(members.tolist()),
@@ -147,6 +149,7 @@ class Drop:
             near=near,
             sites=sites,
             site_start=site_start,
+            working=world.working[sites],
             may_help=may_help,
             gains=gains,
             guest_gains=self.gains(guest_users, guest_positions, members),
@@ -192,8 +195,11 @@ class Drop:
         world, layout, near = self.world, self.world.layout, self.world.near[origin]
         users, positions = self._standing_in(origin)
         sites, site_start = world.sites_of(near)
+        working = world.working[sites]
         if world.network.by_signal:
             gains = self.gains(users, positions, sites)
+            stranded = ~(gains * working).any(axis=1, keepdims=True)  # they stay where they would have been
+            gains = gains * (working | stranded)
             strength = np.add.reduceat(gains, site_start[:-1], axis=1)
             by_best_site = world.network.association == "strongest"
             best = (np.maximum.reduceat(gains, site_start[:-1], axis=1) if by_best_site else strength).argmax(axis=1)
@@ -201,10 +207,12 @@ class Drop:
             window = 10 ** (-world.network.signal_window_db / 10)
             may_help = (strength > strength[np.arange(len(users)), best, None] * window) & (window < 1)
         else:
-            home = np.full(len(users), origin)
             limit = world.network.coordination_distance * layout.radius_m
             offsets = layout.offsets(positions, layout.sites[sites])
-            close = np.abs(offsets) < limit + np.abs(layout.cells[sites]).max(axis=1)
+            home = np.full(len(users), origin)
+            if working.any() and not working.all():  # a silent BTS's cell falls to its nearest working neighbours
+                home = layout.cluster[sites[working][np.abs(offsets[:, working]).argmin(axis=1)]]
+            close = (np.abs(offsets) < limit + np.abs(layout.cells[sites]).max(axis=1)) & working
             close[close] = layout.distance_to_cells(offsets[close], sites[close.nonzero()[1]]) < limit
             may_help = np.logical_or.reduceat(close, site_start[:-1], axis=1)
         self._groups[origin] = group = _Group(users, positions, home, may_help & (near != home[:, None]))

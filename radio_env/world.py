@@ -1,11 +1,13 @@
 """What stays the same in every drop: the layout, the radio, and who is within whose horizon."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
-from mimo_base.arrays import Complexes, Indices, Reals
+from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_base.errors import InputError
 from mimo_base.notices import Notice
 from mimo_base.shared_file import SharedFile
@@ -56,6 +58,7 @@ class World:
         elif as_one_cluster:
             layout = replace(layout, cluster=np.zeros_like(layout.cluster))
         self.layout = layout
+        self.working: Flags = np.ones(len(layout.sites), bool)  # see `without`
         # Whether controllers reach their BTSs without backhaul
         self.on_site = network.standalone or _clusters_are_sectored_sites(layout)
         self.warnings: list[Notice] = [*layout.warnings, *(fitting.notices(self.file) if self.file else ())]
@@ -79,6 +82,12 @@ class World:
             cells = np.array([np.abs(layout.sites - user).argmin() for user in layout.fixed_users])
             self.user_origin = layout.cluster[cells]
         self.user_count = len(self.user_origin)
+
+    def without(self, silent: Flags) -> Self:
+        """The same world, in which these BTSs never transmit. They keep their numbers, and their cells their users."""
+        world = copy(self)
+        world.working, world._far = ~silent, {}
+        return world
 
     @property
     def channel_bytes(self) -> float:
@@ -108,7 +117,7 @@ class World:
         """At each site of the cluster: the expected power from all BTSs beyond its horizon, at full budget."""
         if (cluster, level) not in self._far:
             layout = self.layout
-            far = layout.sites[~np.isin(layout.cluster, self.near[cluster])]
+            far = layout.sites[~np.isin(layout.cluster, self.near[cluster]) & self.working]
             distance = np.abs(layout.offsets(layout.sites[layout.members[cluster]], far))
             self._far[cluster, level] = distant_gains(layout, self.radio, level, distance).sum(axis=1)
         return self._far[cluster, level]

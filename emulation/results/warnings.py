@@ -20,6 +20,7 @@ _LINKS = {
     "peer": ("inter", "between controllers", "let fewer users ask for help"),
 }
 _LATE_SHARE = 0.05
+_MOSTLY = 0.5
 _HELP_WAIT_LOSS = 0.04
 _LONG_QUEUE_MS, _QUEUE_LOSS = 8.0, 0.1
 _MISSING_INTERFERENCE_DB = 1.5
@@ -33,7 +34,8 @@ def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
         *_slow_help(job),
         *_small_network(job),
         *_small_cells(job),
-        *_users_without_rate(summary),
+        *_no_handover(job),
+        *_users_without_rate(job, summary),
         *link_layer_warnings(job, summary),
         *notices_for(job.scenario, [*idle_keys(job), *_idle_in_this_run(job, summary)]),
     ]
@@ -127,14 +129,59 @@ def _small_network(job: Job) -> Iterator[Notice]:
         )
 
 
-def _users_without_rate(summary: dict[str, Any]) -> Iterator[Notice]:
+def _passing_silence(job: Job) -> float:
+    """The longest that a BTS is silent without being so throughout, as a share of the slots."""
+    shares = job.outages.silent_shares(job.scenario.control.fallback == "local")
+    return float(shares[shares < 1].max(initial=0))
+
+
+def _no_handover(job: Job) -> Iterator[Notice]:
+    struck = [outage.bts for outage in job.scenario.outages if outage.bts is not None]
+    if len(job.world.working) > 1 and job.world.working[struck].any():
+        yield Notice(
+            "outages",
+            "A BTS is off for part of each drop, and users are not handed over within a drop. A cluster serves them "
+            "from its other BTSs at once, while those of a standalone site wait, which flatters coordination. To "
+            f"compare the two, let the outage last from slot 0 to {job.scenario.run.slots - 1}: users then attach "
+            "to working BTSs.",
+        )
+
+
+def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
+    """The key, and a sentence on the cause and its cure."""
+    world = job.world
+    cut_off = any(not world.working[world.sites_of(near)[0]].any() for near in world.near)
+    if cut_off or (world.file and not world.working.all()):
+        return Notice("outages", "The outages leave users with no working BTS within reach.")
+    if job.scenario.control.scheduler == "msr":
+        return Notice("control.scheduler", 'The largest sum rate leaves weak users out: use control.scheduler = "pf".')
+    if (silence := _passing_silence(job)) > _MOSTLY:
+        return Notice(
+            "outages",
+            f"An outage silences a BTS in {silence:.0%} of the slots, and its users wait for it. Shorten the outage, "
+            f"or let it last from slot 0 to {job.scenario.run.slots - 1}, so that they attach elsewhere.",
+        )
+    for direction in ("up", "down"):
+        load = summary["load"][direction]
+        missed = (load["late_share"] or 0) + (load["lost_share"] or 0)
+        if missed > _MOSTLY and not job.outages:  # what an outage cuts counts as lost too
+            return Notice(
+                "backhaul.intra",
+                f"{missed:.0%} of the messages {_LINKS[direction][1]} were late or lost. Use a better link, longer "
+                'backhaul.deadlines, or control.fallback = "local".',
+            )
+    weak = " Some may be too weak for the lowest MCS: see network.association." if summary["phy"] else ""
+    return Notice("run.slots", f"Raise run.slots, so that each has its turn.{weak}")
+
+
+def _users_without_rate(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
     network = summary["network"]
     if network["unserved_share"] and summary["rates"]["user_geomean"] == 0:
+        cause = _why_unserved(job, summary)
         yield Notice(
-            "control.scheduler" if summary["scenario"]["control"]["scheduler"] == "msr" else "run.slots",
+            cause.key,
             f"The geometric mean is 0, because {100 * network['unserved_share']:.3g}% of the users were never served. "
-            'Raise run.slots, use control.scheduler = "pf", and check that the backhaul delivers.'
-            + (" Some may be too weak for the lowest MCS: see network.association." if summary["phy"] else ""),
+            + cause.message,
         )
     if network["unreachable_share"]:
         yield Notice(

@@ -77,6 +77,7 @@ def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = N
         world = World(scenario.network, scenario.radio, scenario.run.seed)
         check_memory(scenario, world, dump_slot is not None, here)
         outages = Outages(scenario.outages, world, scenario.run.slots)
+        world = world.without(outages.silent_shares(scenario.control.fallback == "local") == 1)
         demand = demand_of(scenario.traffic, world)
         timeline = derive_timeline(scenario, world)
         check_memory(scenario, world, dump_slot is not None, here, timeline.delay_slots)

@@ -2,7 +2,10 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from emulation.setup.settings import Outage
+from mimo_base.arrays import Reals
 from mimo_base.errors import InputError
 from radio_env.world import World
 
@@ -12,6 +15,8 @@ Part = tuple[str | int, ...]
 
 class Outages:
     def __init__(self, outages: tuple[Outage, ...], world: World, slots: int) -> None:
+        self._world = world
+        self._slots = slots
         self._spans: defaultdict[Part, list[range]] = defaultdict(list)
         for n, outage in enumerate(outages):
             ((kind, target),) = outage.model_dump(exclude={"first_slot", "last_slot"}, exclude_none=True).items()
@@ -35,3 +40,20 @@ class Outages:
 
     def down(self, part: Part, slot: int) -> bool:
         return part in self._spans and any(slot in span for span in self._spans[part])
+
+    def silent_shares(self, works_alone: bool) -> Reals:
+        """[BTSs]: the share of the counted slots in which each cannot transmit.
+
+        works_alone: whether a BTS carries on without its controller's commands.
+        """
+        shares = np.zeros(len(self._world.layout.sites))
+        for site, cluster in enumerate(self._world.layout.cluster.tolist()):
+            needs: list[Part] = [("bts", site)]
+            if not works_alone:
+                needs += [("controller", cluster)] + ([] if self._world.on_site else [("bts_link", site)])
+            if spans := [span for part in needs for span in self._spans.get(part, ())]:
+                silent = np.zeros(self._slots, bool)
+                for span in spans:
+                    silent[max(span.start, 0) : span.stop] = True
+                shares[site] = silent.mean()
+        return shares
