@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from scenarios.output.figures import number
 from scenarios.studies.paper.models.policies import Policy, sample_policies, tabulate_policies
 
 SEED, DROPS, SLOTS = 101, 3, 100
@@ -74,6 +75,11 @@ TABLES = {
 }
 
 
+def _ratio(row: dict[str, Any], rate: str) -> str:
+    ratio, low, high = (number(row[f"{rate}_ratio{end}"]) for end in ("", "_low", "_high"))
+    return f"{ratio} ({low} to {high})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="+", choices=TABLES, metavar="TABLE", help=", ".join(TABLES))
@@ -85,7 +91,7 @@ def main() -> None:
         print(f"\n| {name} | Sum rate | Geometric mean | 5th percentile | Mbit/s |\n|---|---|---|---|---|")
         for row in tabulate_policies(table.rows, samples, alpha=0.0):
             rates = ("sum_per_cell", "user_geomean", "user_p5")
-            ratios = " | ".join(f"{row[f'{rate}_ratio']:.3f} ± {row[f'{rate}_ratio_ci95']:.3f}" for rate in rates)
+            ratios = " | ".join(_ratio(row, rate) for rate in rates)
             print(f"| {row['policy'][:90]} | {ratios} | {row['signalling_mbps_per_cluster']:,.0f} |", flush=True)
 
 

@@ -95,7 +95,7 @@ class Comparison:
 
     @property
     def gain(self) -> dict[str, dict[str, float | None]]:
-        """For each figure, the `ratio` of the scenario over standalone, and its `ci95`."""
+        """For each figure, the `ratio` of the scenario over standalone, and its interval from `low` to `high`."""
         return dict(self.summary["gain"])
 
     def plot(self, name: str | None = None) -> "Figure":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emulation.results.assumptions import assumptions_of
 from emulation.results.link_layer import LinkLayer
 from emulation.results.load import Load
 from emulation.results.rates import mean, rate_intervals, rate_statistics
@@ -76,6 +77,9 @@ class Summary:
         if scenario.control.fallback == "local":
             bts_slots = len(world.layout.sites) * scenario.run.slots * scenario.run.drops
             summary["fallback"] = {"alone_share": self._help["alone_bts"] / bts_slots}
+        assumptions = assumptions_of(self._job)
+        summary["assumptions"] = [{"key": each.key, "message": each.message} for each in assumptions]
+        summary["flattering"] = [each.name for each in assumptions if each.flatters]
         summary["warnings"] = [notice._asdict() for notice in warnings_of(self._job, summary)]
         return summary
 

@@ -13,14 +13,14 @@ def comparison_table(comparison: dict[str, Any]) -> list[list[str]]:
     for name, title in titles.items():
         values = [comparison["values"][arm].get(name) for arm in ARM_NAMES]
         if any(value is not None for value in values):
-            rows.append([title, change(**comparison["gain"][name]), *map(number, values)])
+            rows.append([title, change(comparison["gain"][name]), *map(number, values)])
     return rows
 
 
 def search_table(found: dict[str, Any]) -> list[list[str]]:
     """The heads, then a row for each value that `--find` tried."""
     rows = [[found["key"], f"{PHRASES[found['metric']].capitalize()} over standalone", "Share of ideal backhaul's"]]
-    return rows + [[f"{row['value']:g}", change(**row["gain"]), share(**row["kept"])] for row in found["tried"]]
+    return rows + [[f"{row['value']:g}", change(row["gain"]), share(row["kept"])] for row in found["tried"]]
 
 
 def comparison_text(comparison: dict[str, Any]) -> str:

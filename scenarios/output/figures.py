@@ -1,6 +1,6 @@
 """The names of a summary's figures, and the sentences about them that the terminal and the report share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from scenarios.output.console import printable
@@ -82,14 +82,21 @@ def with_interval(value: float | None, ci95: float | None, form: str = ",.3f") -
     return number(value, form) + ("" if value is None or ci95 is None else f" ± {ci95:{form}}")
 
 
-def share(ratio: float | None, ci95: float | None) -> str:
-    """A ratio in per cent."""
-    return "-" if ratio is None else f"{ratio:.1%}" + ("" if ci95 is None else f" ± {ci95:.1%}")
+def share(stored: Mapping[str, Any]) -> str:
+    """A ratio of comparison.json in per cent, with the ends of its interval."""
+    return _with_ends(stored, lambda ratio: f"{ratio:,.1%}")
 
 
-def change(ratio: float | None, ci95: float | None) -> str:
-    """A ratio as the gain or loss in per cent."""
-    return "-" if ratio is None else ("+" if ratio >= 1 else "") + share(ratio - 1, ci95)
+def change(stored: Mapping[str, Any]) -> str:
+    """The same as a gain or loss."""
+    return _with_ends(stored, lambda ratio: f"{ratio - 1:+,.1%}")
+
+
+def _with_ends(stored: Mapping[str, Any], text: Callable[[float], str]) -> str:
+    if stored["ratio"] is None:
+        return "-"
+    ends = "" if stored["low"] is None else f" ({text(stored['low'])} to {text(stored['high'])})"
+    return text(stored["ratio"]) + ends
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -163,6 +170,19 @@ def alone_share(summary: dict[str, Any]) -> float | None:
 
 def working_alone(share: float | None) -> list[str]:
     return [] if share is None else [f"The BTSs worked alone in {share:.1%} of their slots."]
+
+
+def is_coordinated(summary: dict[str, Any]) -> bool:
+    """Whether some BTSs share a controller, or some user may be helped."""
+    network, helps = summary["network"], summary["scenario"]["control"]["help"] != "none"
+    return bool(network["clusters"] < network["sites"] or (helps and network["edge_share"]))
+
+
+def flattered_by(names: Sequence[str]) -> list[str]:
+    """names: a summary's `flattering`."""
+    if not names:
+        return []
+    return [f"These figures rest on {listed(names)}, which flatter{'s' * (len(names) == 1)} coordination."]
 
 
 def busiest_links(summary: dict[str, Any]) -> str:

@@ -18,12 +18,12 @@ _HEADS = {
 }
 
 
-def shared_warnings(summaries: Sequence[dict[str, Any]], labels: Sequence[str]) -> list[dict[str, str]]:
-    """Each warning of several runs once, beginning with the runs that have it."""
+def shared_notices(kind: str, summaries: Sequence[dict[str, Any]], labels: Sequence[str]) -> list[dict[str, str]]:
+    """Each of several runs' `warnings` or `assumptions` once, beginning with the runs that have it."""
     having: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for label, summary in zip(labels, summaries, strict=True):
-        for warning in summary["warnings"]:
-            having[warning["key"], warning["message"]].append(label)
+        for notice in summary[kind]:
+            having[notice["key"], notice["message"]].append(label)
 
     def where(own: list[str]) -> str:
         if len(own) == len(labels):
@@ -64,7 +64,7 @@ def sweep_table(points: Sequence[dict[str, Any]], summaries: Sequence[dict[str, 
 
 
 def sweep_text(points: Sequence[dict[str, Any]], summaries: Sequence[dict[str, Any]]) -> str:
-    warnings = shared_warnings(summaries, [f"point {n}" for n in range(len(points))])
+    warnings = shared_notices("warnings", summaries, [f"point {n}" for n in range(len(points))])
     lines = warning_lines(warnings[:_MOST_WARNINGS])
     if len(warnings) > _MOST_WARNINGS:
         lines.append(f"{len(warnings) - _MOST_WARNINGS} more warnings are in the report and in sweep.json.")

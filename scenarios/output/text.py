@@ -1,15 +1,17 @@
 """Paragraphs, tables and warnings for a terminal."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 from scenarios.output.console import printable
 
 _COLUMNS = 110
+_INTERVAL = re.compile(r" ± | \(\S+% to \S+%\)")  # stays on one line with its figure
 
 
 def wrapped(text: str, indent: str = "") -> str:
-    joined = printable(text).replace(" ± ", "\xa0±\xa0")  # a figure stays on one line with its interval
+    joined = _INTERVAL.sub(lambda found: found[0].replace(" ", "\xa0"), printable(text))
     lines = textwrap.fill(joined, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
     return lines.replace("\xa0", " ")
 

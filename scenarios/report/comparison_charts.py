@@ -19,6 +19,12 @@ _MOST_DOUBLINGS = 2  # that the colours tell apart
 _GROUPS = 10
 
 
+def _with_bars(stored: list[dict[str, Any]]) -> tuple[Reals, Reals]:
+    """The ratios, and [2, ratios]: how far their intervals reach down and up."""
+    ratios, low, high = (np.array([each[key] for each in stored], float) for key in ("ratio", "low", "high"))
+    return ratios, np.nan_to_num([ratios - low, high - ratios])
+
+
 def gain_chart(comparison: dict[str, Any]) -> Figure:
     names = judged(comparison["with_traffic"])
     series = {"gain": "Scenario"}
@@ -27,11 +33,10 @@ def gain_chart(comparison: dict[str, Any]) -> Figure:
     with new_figure(5.2, 3.4) as figure:
         axes = figure.subplots()
         for n, (part, label) in enumerate(series.items()):
-            ratios = np.array([comparison[part][name]["ratio"] for name in names], float)
-            widths = np.array([comparison[part][name]["ci95"] or 0 for name in names])
+            ratios, bars = _with_bars([comparison[part][name] for name in names])
             rows = np.arange(len(names)) + 0.2 * (n - (len(series) - 1) / 2)
             look: dict[str, Any] = style(2 * n) | {"linestyle": "none"}
-            axes.errorbar(100 * (ratios - 1), rows, xerr=100 * widths, label=label, **look)
+            axes.errorbar(100 * (ratios - 1), rows, xerr=100 * bars, label=label, **look)
         axes.axvline(0, color=COLOURS[1], linewidth=1)
         axes.set_yticks(range(len(names)), [PHRASES[name].capitalize() for name in names])
         axes.set(xlabel="Change from standalone (%), with 95% intervals", ylim=(len(names) - 0.5, -0.5))
@@ -113,9 +118,8 @@ def gain_by_strength(scenario: Run, standalone: Run) -> Figure:
 
 def _curve(axes: Axes, found: dict[str, Any], part: str, zero: float) -> None:
     rows = [row for row in found["tried"] if row[part]["ratio"] is not None]
-    percents = [100 * (row[part]["ratio"] - zero) for row in rows]
-    widths = [100 * (row[part]["ci95"] or 0) for row in rows]
-    axes.errorbar([row["value"] for row in rows], percents, widths, elinewidth=0.7, **style(0))
+    ratios, bars = _with_bars([row[part] for row in rows])
+    axes.errorbar([row["value"] for row in rows], 100 * (ratios - zero), 100 * bars, elinewidth=0.7, **style(0))
     answer = found[part]
     if answer["value"] is not None:
         axes.axvline(answer["value"], color=COLOURS[2], linestyle="--", label=f"at {rounded(answer['value'])}")

@@ -8,6 +8,8 @@ from scenarios.output.figures import (
     alone_share,
     block_errors,
     busiest_links,
+    flattered_by,
+    is_coordinated,
     judged,
     messages_sent,
     reading,
@@ -41,6 +43,12 @@ def _unit(name: str) -> str:
     return {"mbps": "Mbit/s", "ms": "ms"}.get(name.rpartition("_")[2], "bit/s/Hz")
 
 
+def _flattered(summaries: Sequence[dict[str, Any]]) -> list[str]:
+    """By what all the coordinated runs rest on."""
+    each = [summary["flattering"] for summary in summaries if is_coordinated(summary)]
+    return flattered_by([name for name in each[0] if all(name in own for own in each)]) if each else []
+
+
 def run_conclusion(summary: dict[str, Any]) -> list[str]:
     cost = " ".join([busiest_links(summary), timing(summary), *working_alone(alone_share(summary))])
     if mbps := shared_data_mbps(summary):
@@ -48,7 +56,7 @@ def run_conclusion(summary: dict[str, Any]) -> list[str]:
     if messages_sent(summary):
         signalling = rounded(summary["load"]["signalling_mbps_per_cluster"])
         cost = f"Signalling takes {signalling} Mbit/s for each cluster. {cost}"
-    return [_delivered(summary), *([block_errors(summary)] if summary["phy"] else []), cost]
+    return [_delivered(summary), *([block_errors(summary)] if summary["phy"] else []), cost, *_flattered([summary])]
 
 
 def _range(runs: Sequence[Run], name: str) -> str:
@@ -69,4 +77,4 @@ def conclusion(runs: Sequence[Run]) -> list[str]:
     if len(runs) == 1:
         return run_conclusion(runs[0].summary)
     main, *_, tail = judged(all(run.summary["traffic"] for run in runs))
-    return [_range(runs, main), _range(runs, tail)]
+    return [_range(runs, main), _range(runs, tail), *_flattered([run.summary for run in runs])]

@@ -5,7 +5,7 @@ from typing import Any
 
 from scenarios.output.comparison_text import comparison_table
 from scenarios.output.figures import RATE_NAMES, extent, reading, traffic_names
-from scenarios.output.sweep_text import shared_warnings, sweep_table
+from scenarios.output.sweep_text import shared_notices, sweep_table
 from scenarios.report.conclusion import conclusion, run_conclusion
 from scenarios.report.rendering import render
 from scenarios.report.runs import Run
@@ -21,7 +21,7 @@ def run_html(summary: dict[str, Any]) -> str:
 
 def sweep_html(runs: Sequence[Run]) -> str:
     summaries = [run.summary for run in runs]
-    warnings = shared_warnings(summaries, [run.label for run in runs])
+    warnings = shared_notices("warnings", summaries, [run.label for run in runs])
     table = sweep_table([run.point for run in runs], summaries)
     return render("notebook.html", conclusion=conclusion(runs), warnings=warnings, table=table)
 

@@ -10,19 +10,18 @@ from typing import Any
 
 import jinja2
 
-from emulation.results.folder import read_json, write_text
-from emulation.results.migrations import check_format
+from emulation.results.folder import write_text
 from emulation.setup.scenario import flatten
 from mimo_base.errors import InputError
 from scenarios.output.comparison_text import comparison_table, search_table
 from scenarios.output.figures import links_in_use, messages_sent, traffic_names
 from scenarios.output.plotting import save
-from scenarios.output.sweep_text import shared_warnings
+from scenarios.output.sweep_text import shared_notices
 from scenarios.report.comparison_charts import search_chart
 from scenarios.report.conclusion import conclusion
 from scenarios.report.plots import MOST_OVERLAID, along_keys, comparison_plots, distinct_arms, overlaid_plots, run_plots
 from scenarios.report.rendering import render
-from scenarios.report.runs import Run, read_folder
+from scenarios.report.runs import Run, read_comparison, read_folder
 
 _DETAILED, _BUSIEST = 4, 3
 
@@ -70,16 +69,18 @@ def _runs_page(folders: Sequence[Path]) -> str:
     ]
     sweeps = [along_keys(group) for group in groups if group[0].point]
     differing, shared = _settings(runs)
+    summaries, labels = [run.summary for run in runs], [run.label for run in runs]
     return render(
         "runs.html",
         conclusion=conclusion(runs),
-        warnings=shared_warnings([run.summary for run in runs], [run.label for run in runs]),
+        warnings=shared_notices("warnings", summaries, labels),
+        assumptions=shared_notices("assumptions", summaries, labels),
         title=", ".join(dict.fromkeys(run.summary["scenario"]["name"] for run in runs)),
         runs=runs,
         sweeps=sweeps,
         overlaid=min(len(runs), MOST_OVERLAID),
         plots=overlaid_plots(runs),
-        traffic_names=traffic_names([run.summary for run in runs]),
+        traffic_names=traffic_names(summaries),
         details=[_details(run) for run in runs[: 1 if len(groups) == 1 else _DETAILED]],
         differing={} if sweeps and len(groups) == 1 else differing,
         shared=shared,
@@ -87,8 +88,7 @@ def _runs_page(folders: Sequence[Path]) -> str:
 
 
 def _comparison_page(folder: Path) -> str:
-    comparison = read_json(folder / "comparison.json")
-    check_format(folder / "comparison.json", comparison)
+    comparison = read_comparison(folder)
     runs = read_folder(folder)
     distinct = distinct_arms(comparison, runs)
     differing, shared = _settings(distinct)
@@ -97,6 +97,7 @@ def _comparison_page(folder: Path) -> str:
         title=f"{comparison['name']} against standalone",
         conclusion=comparison["verdict"].splitlines(),
         warnings=comparison["warnings"],
+        assumptions=runs[0].summary["assumptions"],
         runs=distinct,
         table=comparison_table(comparison),
         tried=comparison["find"] and search_table(comparison["find"]),
@@ -122,6 +123,6 @@ def write_outputs(folder: Path) -> None:
         first, *_, against_load = along_keys(read_folder(folder)).values()
         save(first(), folder / "rate")
         save(against_load(), folder / "load")
-    elif (folder / "comparison.json").exists() and (found := read_json(folder / "comparison.json")["find"]):
+    elif (folder / "comparison.json").exists() and (found := read_comparison(folder)["find"]):
         save(search_chart(found), folder / "find")
     write_report([folder], folder / "report.html")

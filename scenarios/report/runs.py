@@ -51,6 +51,26 @@ def named_run(result: Result) -> Run:
     return Run(printable(result.summary["scenario"]["name"]), result)
 
 
+def _with_ends(stored: Any) -> Any:
+    """Format 2 gave each ratio a symmetric interval, by which its verdict was judged."""
+    if isinstance(stored, list):
+        return [_with_ends(item) for item in stored]
+    if not isinstance(stored, dict):
+        return stored
+    if stored.keys() != {"ratio", "ci95"}:
+        return {key: _with_ends(item) for key, item in stored.items()}
+    if stored["ci95"] is None:
+        return stored | {"low": None, "high": None}
+    return stored | {"low": max(stored["ratio"] - stored["ci95"], 0.0), "high": stored["ratio"] + stored["ci95"]}
+
+
+def read_comparison(folder: Path) -> dict[str, Any]:
+    """comparison.json, with the keys that later formats added."""
+    stored = read_json(folder / "comparison.json")
+    check_format(folder / "comparison.json", stored)
+    return {"twin": None, **_with_ends(stored)}
+
+
 def read_folder(folder: Path) -> list[Run]:
     """The run in a result folder, the points of a sweep, or the arms of a comparison."""
     if (folder / "comparison.json").exists():

@@ -1,10 +1,8 @@
 """A result's figures as functions of its drops, so that two results can be compared drop by drop."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from emulation.results.rates import Statistic, rate_intervals, rate_statistics
 from emulation.results.result import Result
 from emulation.results.tables import TABLES
 from mimo_base.arrays import Array, Flags, Reals
-from mimo_math.intervals import half_width, jackknife_half_width
+from mimo_math.intervals import Pooled, Ratio, half_width, pooled_ratio
 from scenarios.output.figures import DIRECTION_NAMES, alone_share, shared_data_mbps
 
 _DELAY_SHARES = {"delay_p50_ms": 0.5, "delay_p95_ms": 0.95, "delay_p99_ms": 0.99}
@@ -24,20 +22,9 @@ class Metric:
     unit: str
     value: float | None
     ci95: float | None = None
-    over: Callable[[Flags], float] | None = None  # the value over some of the drops; None where no interval holds
+    over: Pooled | None = None  # the value over some of the drops; None where no interval holds
     drops: int = 0
     at_least: bool = False  # the value is only a lower bound
-
-
-class Ratio(NamedTuple):
-    ratio: float | None
-    ci95: float | None  # the half-width
-
-    def against(self, level: float) -> int:
-        """1 if the whole interval is above `level`, −1 if it is below, and 0 if it cannot tell."""
-        if self.ratio is None or self.ci95 is None or abs(self.ratio - level) <= self.ci95:
-            return 0
-        return 1 if self.ratio > level else -1
 
 
 def paired_ratio(top: Metric, bottom: Metric) -> Ratio:
@@ -46,11 +33,10 @@ def paired_ratio(top: Metric, bottom: Metric) -> Ratio:
     A ratio of 0 gets no interval: one user without a rate makes a geometric mean 0, however the others fare.
     """
     if top.value is None or not bottom.value or top.at_least or bottom.at_least:
-        return Ratio(None, None)
-    ratio, top_over, bottom_over = top.value / bottom.value, top.over, bottom.over
-    if not ratio or top_over is None or bottom_over is None or top.drops != bottom.drops:
-        return Ratio(ratio, None)
-    return Ratio(ratio, jackknife_half_width(lambda kept: top_over(kept) / (bottom_over(kept) or math.nan), top.drops))
+        return Ratio()
+    if top.over is None or bottom.over is None or top.drops != bottom.drops:
+        return Ratio(top.value / bottom.value)
+    return pooled_ratio(top.over, bottom.over, top.drops)
 
 
 def records(result: Result, name: str) -> Array:
@@ -66,7 +52,7 @@ def _drops(result: Result) -> int:
     return int(result.summary["scenario"]["run"]["drops"])
 
 
-def _pooled(result: Result, unit: str, over: Callable[[Flags], float], ci95: float | None) -> Metric:
+def _pooled(result: Result, unit: str, over: Pooled, ci95: float | None) -> Metric:
     drops = _drops(result)
     value = over(np.ones(drops, bool))
     if math.isnan(value):

@@ -25,10 +25,11 @@ from emulation.runner import versions
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
 from mimo_base.errors import InputError
+from mimo_math.intervals import Ratio
 from scenarios.execution import Execution
 from scenarios.loading import parse_value
 from scenarios.output.csv_file import write_csv
-from scenarios.studies.metrics import Ratio, all_metrics, paired_ratio
+from scenarios.studies.metrics import all_metrics, paired_ratio
 
 Point = dict[str, Any]
 """The varied keys' values."""
@@ -137,7 +138,7 @@ def _rows(points: list[Point], folders: list[Path]) -> Iterator[dict[str, Any]]:
         result = open_result(folder)
         warned = " ".join(dict.fromkeys(warning["key"] for warning in result.summary["warnings"]))
         for name, metric in all_metrics(result).items():
-            ratio = paired_ratio(metric, first[name]) if name in first else Ratio(None, None)
+            ratio = paired_ratio(metric, first[name]) if name in first else Ratio()
             yield point | {
                 "metric": name,
                 "unit": metric.unit,
@@ -146,4 +147,6 @@ def _rows(points: list[Point], folders: list[Path]) -> Iterator[dict[str, Any]]:
                 "ratio_to_first": ratio.ratio,
                 "ratio_ci95": ratio.ci95,
                 "warnings": warned,
+                "ratio_low": ratio.low,
+                "ratio_high": ratio.high,
             }

@@ -7,11 +7,12 @@ from support import SMALL, assert_same_results, flags, simulate
 
 import scenarios
 from emulation.engines.local import LocalEngine
+from mimo_math.intervals import Ratio
 from scenarios.cli import main
 from scenarios.studies.compare.arms import on_ideal_backhaul
 from scenarios.studies.compare.figures import comparison_figures
 from scenarios.studies.compare.verdict import verdict
-from scenarios.studies.metrics import Metric, Ratio, paired_ratio
+from scenarios.studies.metrics import Metric, paired_ratio
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +23,10 @@ TRAFFIC = TINY | {"traffic.model": "xr", "traffic.load_mbps": 30, "radio.bandwid
 
 def compare(overrides, preset="seven_cell", **options):
     return scenarios.compare(scenarios.load(preset, overrides), "local", **options)
+
+
+def around(ratio, width):
+    return Ratio(ratio, width, ratio - width, ratio + width)._asdict()
 
 
 def command(folder, overrides, *more, engine="local"):
@@ -73,6 +78,8 @@ def test_gains_are_ratios_of_the_summaries_paired_by_drop(slow_links):
     rates, base = (result.users["rate"].to_numpy().reshape(2, -1) for result in (own, alone))
     first, second = rates.sum(axis=1) / base.sum(axis=1)
     paired = {"ratio": rates.sum() / base.sum(), "ci95": 12.7062 * abs(first - second) / 2}
+    factor = max(first / second, second / first) ** (12.7062 / 2)
+    paired |= {"low": paired["ratio"] / factor, "high": paired["ratio"] * factor}
     assert slow_links.gain["sum_per_cell"] == pytest.approx(paired, rel=1e-5)
     edge = own.users["edge"].to_numpy().reshape(2, -1)
     assert slow_links.gain["edge_mean"]["ratio"] == pytest.approx(rates[edge].sum() / base[edge].sum())
@@ -106,20 +113,20 @@ def test_one_drop_gives_no_interval_and_no_claim():
     comparison = compare(TINY | {"run.drops": 1})
     assert {gain["ci95"] for gain in comparison.gain.values()} == {None}
     assert comparison.verdict.startswith("This run cannot tell")
-    assert "±" not in comparison.verdict
+    assert "% to " not in comparison.verdict
 
 
 def test_a_backhaul_that_delivers_nothing(tmp_path, no_report):
     comparison = compare(TINY | {"backhaul.intra.loss": 1}, out=tmp_path)
-    assert comparison.gain["sum_per_cell"] == {"ratio": 0, "ci95": None}
+    assert comparison.gain["sum_per_cell"] == Ratio(0)._asdict()
     assert main(["report", str(tmp_path)]) == 0
     assert "the scenario delivers nothing" in (tmp_path / "report.html").read_text()
 
 
 def test_starved_users_are_named_beside_a_gain():
     summary = compare(TINY).summary
-    summary["gain"] |= {"sum_per_cell": {"ratio": 1.2, "ci95": 0.1}, "user_geomean": {"ratio": 0, "ci95": None}}
-    summary["gain"]["user_p5"] = {"ratio": 1, "ci95": 0.1}
+    summary["gain"] |= {"sum_per_cell": around(1.2, 0.1), "user_geomean": Ratio(0)._asdict()}
+    summary["gain"]["user_p5"] = around(1, 0.1)
     assert verdict(summary).startswith("Coordination pays in sum rate. But it leaves more users without anything")
 
 
@@ -135,7 +142,7 @@ def test_with_traffic_the_verdict_is_about_throughput_and_delay():
 
 def test_a_delay_that_is_only_a_bound_is_not_compared():
     comparison = compare(TRAFFIC | {"radio.bandwidth_mhz": 0.1, "run.slots": 12})
-    assert comparison.gain["delay_p99_ms"] == {"ratio": None, "ci95": None}
+    assert comparison.gain["delay_p99_ms"] == Ratio()._asdict()
     assert "too many packets were unfinished" in comparison.verdict
 
 
@@ -161,20 +168,20 @@ def test_missing_and_zero_figures_have_no_ratio():
 def verdict_with(comparison, gains, **changes):
     summary = copy.deepcopy(comparison.summary) | changes
     names = ("sum_per_cell", "user_geomean", "user_p5")
-    summary["gain"] |= {name: Ratio(*gain)._asdict() for name, gain in zip(names, gains, strict=True)}
+    summary["gain"] |= {name: around(*gain) for name, gain in zip(names, gains, strict=True)}
     return verdict(summary)
 
 
 @pytest.mark.parametrize(
     ("gains", "words"),
     [
-        ([(1.2, 0.1)] * 3, "Coordination pays here. Against the same sites working alone: sum rate +20.0% ± 10.0%"),
+        ([(1.2, 0.1)] * 3, "Coordination pays here. Against the same sites working alone: sum rate +20.0% (+10.0% to"),
         ([(0.8, 0.1)] * 3, "Coordination does not pay here: standalone sites do better."),
         ([(1.2, 0.1), (1, 0.1), (0.8, 0.1)], "it wins in sum rate, and loses in 5th percentile"),
         ([(1.2, 0.1), (1.2, 0.1), (1.2, 0.3)], "Coordination pays in sum rate and geometric mean."),
         ([(1.05, 0.1), (1, 0.1), (0.8, 0.1)], "no sure gain here, and standalone sites do better in 5th percentile"),
         ([(1.05, 0.1)] * 3, "This run cannot tell whether coordination pays."),
-        ([(1.2, 0.1), (1.0001, 0.1), (1.05, 0.1)], "over 1,000 for geometric mean and about 85 for 5th percentile"),
+        ([(1.2, 0.1), (1.0001, 0.1), (1.05, 0.1)], "over 1,000 for geometric mean and about 74 for 5th percentile"),
     ],
 )
 def test_the_verdict_claims_what_the_intervals_allow(slow_links, gains, words):
@@ -182,8 +189,8 @@ def test_the_verdict_claims_what_the_intervals_allow(slow_links, gains, words):
 
 
 def test_the_verdict_says_what_the_backhaul_took(slow_links):
-    ideal = {"ideal_gain": {"sum_per_cell": Ratio(1.4, 0.1)._asdict()}}
-    kept = {"kept": {"sum_per_cell": Ratio(1.1 / 1.4, 0.1)._asdict()}}
+    ideal = {"ideal_gain": {"sum_per_cell": around(1.4, 0.1)}}
+    kept = {"kept": {"sum_per_cell": around(1.1 / 1.4, 0.1)}}
     assert "took about 75% of the gain" in verdict_with(slow_links, [(1.1, 0.05)] * 3, **ideal, **kept)
 
 

@@ -5,18 +5,21 @@ import math
 import pytest
 
 import scenarios
+from mimo_math.intervals import Ratio
 from scenarios.studies.compare.candidates import Span, candidates
 from scenarios.studies.compare.crossing import Crossing
-from scenarios.studies.metrics import Ratio
 
 MOVING = scenarios.load("seven_cell", {"radio.speed_kmh": 3})
 
 
-def search(key, ratio, own, ci95=0.002):
-    crossing, curve = Crossing(candidates(MOVING, key, None), 1.0, own), {own: Ratio(ratio(own), ci95)}
+def search(key, ratio, own, down=0.002, up=0.002):
+    def measured(value):
+        return Ratio(ratio(value), low=ratio(value) - down, high=ratio(value) + up)
+
+    crossing, curve = Crossing(candidates(MOVING, key, None), 1.0, own), {own: measured(own)}
     while (value := crossing.next_value(curve)) is not None:
         assert value not in curve
-        curve[value] = Ratio(ratio(value), ci95)
+        curve[value] = measured(value)
     return crossing.figures(curve), len(curve) - 1
 
 
@@ -51,10 +54,11 @@ def test_no_crossing(ratio, holds, sure):
 
 
 def test_the_range_is_where_the_interval_holds_the_level():
-    found, _ = search("csi.error_db", lambda db: 1 - 0.01 * (db + 21), own=-50, ci95=0.03)
+    found, _ = search("csi.error_db", lambda db: 1 - 0.01 * (db + 21), own=-50, down=0.03, up=0.05)
     assert found["value"] == pytest.approx(-21)
-    assert found["range95"] == pytest.approx([-24, -18])
-    assert search("csi.error_db", lambda db: 1 - 0.01 * (db + 21), own=-50, ci95=0.5)[0]["range95"] == [None, None]
+    assert found["range95"] == pytest.approx([-24, -16])
+    found, _ = search("csi.error_db", lambda db: 1 - 0.01 * (db + 21), own=-50, down=0.5, up=0.5)
+    assert found["range95"] == [None, None]
 
 
 def test_a_hill_between_two_losing_ends():

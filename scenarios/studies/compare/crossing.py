@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from mimo_math.intervals import Ratio
 from scenarios.studies.compare.candidates import Candidates
-from scenarios.studies.metrics import Ratio
 
 _LONGEST_LEAP = 12  # in candidates; an end of the range is often the slowest to run
 
@@ -17,11 +17,15 @@ Curve = Mapping[float, Ratio]
 class _Point(NamedTuple):
     value: float
     margin: float  # of the ratio over the level
-    ci95: float | None
+    ends: tuple[float, float] | None  # the margins of its interval's ends
 
     @property
     def sure(self) -> bool:
-        return self.ci95 is not None and abs(self.margin) > self.ci95
+        return self.ends is not None and (self.ends[0] > 0 or self.ends[1] < 0)
+
+    def end_toward(self, side: int) -> "_Point":
+        """The point moved to the upper end of its interval for side 1, and to the lower end for −1."""
+        return self._replace(margin=self.ends[side > 0]) if self.ends else self
 
 
 def _leap(reached: int, end: int) -> int:
@@ -41,7 +45,7 @@ class Crossing:
             return next((value for value in self._outward(points) if value not in curve), None)
         low, high = brackets[0]
         between = [value for value in self.candidates.values if low.value < value < high.value and value not in curve]
-        within_noise = all(point.ci95 is not None and not point.sure for point in (low, high))
+        within_noise = all(point.ends is not None and not point.sure for point in (low, high))
         if not between or (within_noise and not self.candidates.whole):
             return next((value for value in self._beyond(points, low, high) if value not in curve), None)
         # Aim where a straight line crosses, but never so near an end that a bent curve could stall the search.
@@ -66,11 +70,14 @@ class Crossing:
         }
 
     def _points(self, curve: Curve) -> list[_Point]:
-        return [
-            _Point(value, ratio - self.level, ci95 if ratio else 0.0)  # no rate at all is surely below
-            for value, (ratio, ci95) in sorted(curve.items())
-            if ratio is not None
-        ]
+        points = []
+        for value, (ratio, _, low, high) in sorted(curve.items()):
+            if ratio == 0:  # no rate at all is surely below
+                low = high = 0.0
+            if ratio is not None:
+                ends = None if low is None or high is None else (low - self.level, high - self.level)
+                points.append(_Point(value, ratio - self.level, ends))
+        return points
 
     def _rank(self, value: float) -> int:
         return sum(other < value for other in self.candidates.values)
@@ -92,7 +99,7 @@ class Crossing:
 
     def _beyond(self, points: Sequence[_Point], low: _Point, high: _Point) -> Iterator[float]:
         """Where to look for the ends of the 95% range that are still open."""
-        if low.ci95 is None or high.ci95 is None:
+        if low.ends is None or high.ends is None:
             return
         lowest, highest = self._range(points, low, high)
         if lowest is None:
@@ -119,6 +126,5 @@ class Crossing:
             if outer.sure and (outer.margin > 0) == (side > 0):
                 if self.candidates.whole:
                     return outer.value
-                near_ends = (point._replace(margin=point.margin - side * (point.ci95 or 0)) for point in (inner, outer))
-                return self._zero(*near_ends) if inner.ci95 is not None else outer.value
+                return self._zero(inner.end_toward(-side), outer.end_toward(-side)) if inner.ends else outer.value
         return None

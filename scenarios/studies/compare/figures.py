@@ -52,5 +52,7 @@ def comparison_figures(results: Mapping[str, Result], same_as_scenario: list[str
         "load": {direction: summary["load"][direction] for direction in DIRECTION_NAMES},
         "shared_data_mbps_per_cluster": shared_data_mbps(summary),
         "alone_share": alone_share(summary),
+        "assumptions": summary["assumptions"],
+        "flattering": summary["flattering"],
         "warnings": summary["warnings"] + further_warnings(labelled, summary["warnings"]),
     }

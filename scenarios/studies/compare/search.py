@@ -6,6 +6,7 @@ from emulation.results.result import Result
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
 from mimo_base.errors import InputError
+from mimo_math.intervals import Ratio
 from scenarios.execution import Execution
 from scenarios.loading import varied
 from scenarios.output.figures import ARM_NAMES, PHRASES, judged, less_is_better, point_label
@@ -13,7 +14,7 @@ from scenarios.studies.compare.arms import Runs, jobs_of
 from scenarios.studies.compare.candidates import Span, candidates, own_value, parse_span
 from scenarios.studies.compare.crossing import Crossing
 from scenarios.studies.compare.figures import compared_metrics, further_warnings, is_idle_key
-from scenarios.studies.metrics import Ratio, paired_ratio
+from scenarios.studies.metrics import paired_ratio
 
 
 class Question(NamedTuple):
@@ -110,7 +111,7 @@ class Search:
         return runs.result(self._jobs[value][arm], f"find/{self._key}={value}/{arm}", label)
 
     def _row(self, value: float) -> dict[str, Any]:
-        ratios = {name: curve.get(value, Ratio(None, None))._asdict() for name, curve in self._curves.items()}
+        ratios = {name: curve.get(value, Ratio())._asdict() for name, curve in self._curves.items()}
         return {"value": value, **ratios}
 
     def _no_effect(self) -> str | None:

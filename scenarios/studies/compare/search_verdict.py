@@ -33,11 +33,11 @@ def _gain(found: dict[str, Any]) -> Iterator[str]:
     elif answer["holds"] == "everywhere":
         least = min(rows, key=lambda row: row["gain"]["ratio"])
         yield f"The gain in {figure} does not end {_tried(found, rows)}."
-        yield f"Its least is {change(**least['gain'])}, at {least['value']:g}{_unless_sure(answer)}."
+        yield f"Its least is {change(least['gain'])}, at {least['value']:g}{_unless_sure(answer)}."
     else:
         best = max(rows, key=lambda row: row["gain"]["ratio"])
         yield f"There is no gain in {figure} to end: coordination does not beat standalone {_tried(found, rows)}."
-        yield f"Its best is {change(**best['gain'])}, at {best['value']:g}{_unless_sure(answer)}."
+        yield f"Its best is {change(best['gain'])}, at {best['value']:g}{_unless_sure(answer)}."
 
 
 def _kept(found: dict[str, Any]) -> Iterator[str]:
@@ -53,7 +53,7 @@ def _kept(found: dict[str, Any]) -> Iterator[str]:
     else:
         best = max(rows, key=lambda row: row["kept"]["ratio"])
         yield f"The scenario does not keep {aim} {_tried(found, rows)}."
-        yield f"Its best is {share(**best['kept'])}, at {best['value']:g}{_unless_sure(answer)}."
+        yield f"Its best is {share(best['kept'])}, at {best['value']:g}{_unless_sure(answer)}."
 
 
 def _tried(found: dict[str, Any], rows: list[dict[str, Any]]) -> str:
@@ -77,7 +77,7 @@ def _where(found: dict[str, Any], answer: dict[str, Any]) -> str:
 def _certainty(found: dict[str, Any], part: str) -> Iterator[str]:
     answer = found[part]
     low, high = answer["range95"]
-    if not any(row[part]["ci95"] for row in found["tried"]):
+    if all(row[part]["low"] is None for row in found["tried"]):
         yield "These drops give no interval for that."
     elif low is None and high is None:
         yield "The 95% intervals allow any value that was tried: raise run.drops."

@@ -1,13 +1,15 @@
 """A comparison's figures in a few plain sentences, which claim no more than the intervals allow."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
-from mimo_math.intervals import drops_to_tell
+from mimo_math.intervals import Ratio, drops_to_tell
 from scenarios.output.figures import (
     DIRECTION_NAMES,
     PHRASES,
     change,
+    flattered_by,
     judged,
     less_is_better,
     listed,
@@ -15,7 +17,6 @@ from scenarios.output.figures import (
     share,
     working_alone,
 )
-from scenarios.studies.metrics import Ratio
 
 
 def _judged(comparison: dict[str, Any]) -> list[str]:
@@ -30,6 +31,7 @@ def verdict(comparison: dict[str, Any]) -> str:
         [_answer(comparison), *_gains(comparison), *_under_traffic(comparison), *_doubts(comparison)],
         list(_backhaul(comparison)),
         [_load(comparison), *_shared_data(comparison), *working_alone(comparison["alone_share"])],
+        flattered_by(comparison["flattering"]),
     )
     return "\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
 
@@ -66,8 +68,8 @@ def _by_intervals(comparison: dict[str, Any]) -> str:
 
 def _gains(comparison: dict[str, Any]) -> Iterator[str]:
     gains = {name: Ratio(**comparison["gain"][name]) for name in _judged(comparison)}
-    if changes := [f"{PHRASES[name]} {change(*gain)}" for name, gain in gains.items() if gain.ratio]:
-        intervals = " (95% intervals)" if any(gain.ci95 is not None for gain in gains.values()) else ""
+    if changes := [f"{PHRASES[name]} {change(gain._asdict())}" for name, gain in gains.items() if gain.ratio]:
+        intervals = " (95% intervals)" if any(gain.low is not None for gain in gains.values()) else ""
         yield f"Against the same sites working alone: {', '.join(changes)}{intervals}."
     for name in [name for name, gain in gains.items() if not gain.ratio]:
         own, alone = (comparison["values"][arm][name] for arm in ("scenario", "standalone"))
@@ -85,7 +87,7 @@ def _under_traffic(comparison: dict[str, Any]) -> Iterator[str]:
     own, alone = (comparison["values"][arm]["satisfied_share"] for arm in ("scenario", "standalone"))
     if own is not None and alone is not None:
         yield f"{own:.0%} of the users are satisfied, against {alone:.0%} standalone."
-    yield f"The sum rate is {change(**comparison['gain']['sum_per_cell'])}, but the offered load caps it."
+    yield f"The sum rate is {change(comparison['gain']['sum_per_cell'])}, but the offered load caps it."
 
 
 def _doubts(comparison: dict[str, Any]) -> Iterator[str]:
@@ -98,9 +100,9 @@ def _doubts(comparison: dict[str, Any]) -> Iterator[str]:
         return
     needs = []
     for name in _judged(comparison):
-        ratio, ci95 = Ratio(**comparison["gain"][name])
-        if ratio is not None and ci95 and not _outcome(comparison, name):
-            enough = drops_to_tell(ratio - 1, ci95, drops)
+        gain = Ratio(**comparison["gain"][name])
+        if gain.ratio and gain.high and gain.high > gain.ratio and not _outcome(comparison, name):
+            enough = drops_to_tell(math.log(gain.ratio), math.log(gain.high / gain.ratio), drops)
             needs.append(f"{f'about {enough:,}' if enough else 'over 1,000'} for {PHRASES[name]}")
     if needs:
         yield (
@@ -117,8 +119,8 @@ def _backhaul(comparison: dict[str, Any]) -> Iterator[str]:
     gain, ideal, kept = (Ratio(**comparison[part][name]) for part in ("gain", "ideal_gain", "kept"))
     if gain.ratio is None or ideal.ratio is None or kept.ratio is None:
         return
-    yield f"On ideal backhaul, {PHRASES[name]} would be {change(*ideal)} against standalone."
-    keeps = f"This backhaul keeps {share(*kept)} of that {PHRASES[name]}"
+    yield f"On ideal backhaul, {PHRASES[name]} would be {change(ideal._asdict())} against standalone."
+    keeps = f"This backhaul keeps {share(kept._asdict())} of that {PHRASES[name]}"
     if ideal.against(1) > 0 and kept.against(1) < 0:
         taken = (ideal.ratio - gain.ratio) / (ideal.ratio - 1)
         yield f"{keeps}: it took {'all' if taken >= 1 else f'about {taken:.0%}'} of the gain."

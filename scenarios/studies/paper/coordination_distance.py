@@ -1,10 +1,12 @@
 """Fairness against sum rate as the coordination area grows, for B = 3, 30 users, PF and SWF (Section IV-B)."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from mimo_base.arrays import Array
-from mimo_math.intervals import bootstrap_half_width, half_width
+from mimo_base.arrays import Flags
+from mimo_math.intervals import half_width, jackknife_half_width
 from scenarios.output.plotting import style
 from scenarios.studies.paper.models.home_cluster import HomeCluster
 from scenarios.studies.paper.models.transmission import FairRun, swf
@@ -33,24 +35,25 @@ def sample(seed: int, drop: int, slots: int) -> Samples:
 
 
 def tabulate(samples: Samples, alpha: float) -> Rows:
-    def utility(minimum: Array, effective: Array) -> Array:
-        fair, total = minimum.mean(axis=0), effective.mean(axis=0)
-        values: Array = alpha * fair / fair.max() + (1 - alpha) * total / total.max()
-        return values
-
     both = samples["minimum"], samples["effective"]
-    values, widths, rows = utility(*both), bootstrap_half_width(utility, *both), []
+    drops, rows = len(both[0]), []
+
+    def utility(n: int, kept: Flags) -> float:
+        fair, total = (per_drop[kept].mean(axis=0) for per_drop in both)
+        return float(alpha * fair[n] / fair.max() + (1 - alpha) * total[n] / total.max())
+
     for n, distance in enumerate(DISTANCES):
         row: dict[str, float | None] = {"coordination_distance": distance, "alpha": alpha}
         for name, per_drop in zip(_PANELS, both, strict=False):
             row |= {name: float(per_drop[:, n].mean()), f"{name}_ci95": half_width(per_drop[:, n])}
-        rows.append(row | {"utility": float(values[n]), "utility_ci95": float(widths[n])})
+        width = jackknife_half_width(partial(utility, n), drops)
+        rows.append(row | {"utility": utility(n, np.ones(drops, bool)), "utility_ci95": width})
     return rows
 
 
 def draw(figure: Figure, rows: Rows) -> None:
     for axes, (name, label) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
-        axes.errorbar(DISTANCES, [row[name] for row in rows], [row[f"{name}_ci95"] for row in rows], **style(0))
+        axes.errorbar(DISTANCES, [row[name] for row in rows], [row[f"{name}_ci95"] or 0 for row in rows], **style(0))
         axes.set(xlabel="Coordination distance Dc (cell radii)", ylabel=label)
     figure.axes[2].set_ylabel(f"Utility U(Dc), α = {rows[0]['alpha']:g}")
 

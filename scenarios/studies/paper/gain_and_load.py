@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from scenarios.studies.paper.models.policies import (
@@ -37,10 +38,13 @@ def draw(figure: Figure, rows: Rows) -> None:
     _, *policies, bound = rows
     for axes, (column, label) in zip(figure.subplots(1, 2), _RATIOS.items(), strict=True):
         axes.axhline(1, color="#666666", linewidth=1, label="standalone sites")
-        axes.axhline(bound[column], color="#666666", linewidth=1, linestyle="--", label=_BOUND)
+        axes.axhline(bound[column] or np.nan, color="#666666", linewidth=1, linestyle="--", label=_BOUND)
         for n, row in enumerate(policies):
             load = row["signalling_mbps_per_cluster"]
-            axes.errorbar(load, row[column], row[f"{column}_ci95"], label=row["policy"], **point_style(n))
+            ratio, low, high = np.array([[row[column + end]] for end in ("", "_low", "_high")], float)
+            axes.errorbar(
+                [load], ratio, np.nan_to_num([ratio - low, high - ratio]), label=row["policy"], **point_style(n)
+            )
         axes.set(xlabel="Signalling for each 7 sites (Mbit/s)", ylabel=label, xscale="log")
         axes.set_xticks(_TICKS, [f"{tick:,}" for tick in _TICKS])
         axes.minorticks_off()

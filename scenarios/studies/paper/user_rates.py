@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mimo_base.arrays import Array
-from mimo_math.intervals import bootstrap_half_width
+from mimo_math.intervals import half_width
 from scenarios.output.plotting import style
 from scenarios.studies.paper.models.home_cluster import HomeCluster
 from scenarios.studies.paper.models.transmission import INTERCELL_BD, TDMA, FairRun, intercell_bd, swf, tdma
@@ -42,10 +42,8 @@ def tabulate(samples: Samples, alpha: float) -> Rows:
     for r, reading in enumerate(READINGS):
         for s, system in enumerate(SYSTEMS):
             rates = samples["rates"][:, r, s]
-            (p10, *shares), (p10_width, *widths) = (
-                _figures(rates).tolist(),
-                bootstrap_half_width(_figures, rates).tolist(),
-            )
+            p10, *shares = _figures(rates).tolist()
+            p10_width, *widths = map(half_width, np.array([_figures(drop) for drop in rates]).T)
             name = {"shadowing": reading, "system": system}
             rows.append(name | {"statistic": "p10", "rate": None, "value": p10, "ci95": p10_width})
             for rate, share, width in zip(_GRID.tolist(), shares, widths, strict=True):

@@ -10,11 +10,11 @@ import numpy as np
 from emulation.backhaul.ledger import mbps
 from emulation.engines.local import run_drop
 from emulation.preparation import prepare
-from emulation.results.rates import rate_statistics
+from emulation.results.rates import Statistic, rate_intervals, rate_statistics
 from emulation.results.tables import TABLES, Chunk
 from emulation.setup.job import Job
-from mimo_base.arrays import Array
-from mimo_math.intervals import bootstrap_half_width
+from mimo_base.arrays import Array, Flags
+from mimo_math.intervals import pooled_ratio
 from radio_env.world import World
 from scenarios.loading import load
 from scenarios.output.plotting import style
@@ -73,12 +73,14 @@ def sample_policies(
 
 def tabulate_policies(policies: Mapping[str, Policy], samples: Samples, alpha: float) -> Rows:
     rows: Rows = [{"policy": name} for name in policies]
-    for name in _RATES:
-        values = _figures(name, samples["users"])
-        widths = bootstrap_half_width(partial(_figures, name), samples["users"])
-        for n, row in enumerate(rows):
-            for column, value, width in zip((name, f"{name}_ratio"), values[:, n], widths[:, n], strict=True):
-                row |= {column: float(value), f"{column}_ci95": float(width)}
+    statistics = {name: rate_statistics(_USERS_PER_CELL)[name] for name in _RATES}
+    by_policy = samples["users"].swapaxes(0, 1)
+    for row, users in zip(rows, by_policy, strict=True):
+        widths = rate_intervals(statistics, list(users))
+        for name, statistic in statistics.items():
+            ratio = pooled_ratio(partial(_over, statistic, users), partial(_over, statistic, by_policy[0]), len(users))
+            row |= {name: statistic(users.ravel()), f"{name}_ci95": widths[name], f"{name}_ratio": ratio.ratio}
+            row |= {f"{name}_ratio_{part}": getattr(ratio, part) for part in ("ci95", "low", "high")}
     for row, costs in zip(rows, samples["costs"].mean(axis=0).tolist(), strict=True):
         row |= dict(zip(_COSTS, costs, strict=True))
     return rows
@@ -101,8 +103,6 @@ def _rows(chunks: list[Chunk], table: str) -> Array:
     return np.concatenate([np.zeros(0, TABLES[table].dtype), *(chunk.rows for chunk in chunks if chunk.table == table)])
 
 
-def _figures(name: str, users: Array) -> Array:
-    """[2, policies]: a statistic, and its ratio to the first policy's. users: [drops, policies, users]."""
-    statistic = rate_statistics(_USERS_PER_CELL)[name]
-    values = np.array([statistic(own.ravel()) for own in users.swapaxes(0, 1)])
-    return np.array([values, values / values[0]])
+def _over(statistic: Statistic, users: Array, kept: Flags) -> float:
+    """users: [drops, users]."""
+    return statistic(users[kept].ravel())

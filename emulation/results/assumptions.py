@@ -1,0 +1,110 @@
+"""The idealisations that a run rests on, each with the key that lifts it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from emulation.setup.job import Job
+from emulation.setup.settings import LINK_PRESETS, LinkSettings
+from mimo_base.settings import SUBBAND_MHZ
+
+
+class Assumption(NamedTuple):
+    key: str
+    name: str  # as a sentence lists it
+    meaning: str
+    flatters: bool = True  # whether coordination gains more by it than standalone sites do
+
+    @property
+    def message(self) -> str:
+        return f"{self.name[0].upper()}{self.name[1:]}: {self.meaning}"
+
+
+def assumptions_of(job: Job) -> list[Assumption]:
+    return [*_knowledge(job), *_air(job), *_link_layer(job), *_equipment(job), *_backhaul(job)]
+
+
+def _knowledge(job: Job) -> Iterator[Assumption]:
+    csi, radio, file = job.scenario.csi, job.scenario.radio, job.world.file
+    if csi.error_db is None:
+        yield Assumption("csi.error_db", "perfect CSI", "every BTS measures its channels without error.")
+    if not (radio.speed_kmh or (file and file.steps)):
+        yield Assumption(
+            "radio.speed_kmh", "CSI that never ages", "the channel holds still from a measurement to its transmission."
+        )
+    elif csi.period == 1:
+        yield Assumption("csi.period", "sounding in every slot", "every link is measured anew in each slot.")
+    if csi.predict and radio.speed_kmh and not (radio.clustered or file):
+        yield Assumption(
+            "radio.fading", "a predictor with the true model", "the fading follows Clarke's model, as it assumes."
+        )
+
+
+def _air(job: Job) -> Iterator[Assumption]:
+    radio, file = job.scenario.radio, job.world.file
+    if (width_mhz := radio.total_mhz / radio.subbands) > 1.001 * SUBBAND_MHZ:
+        yield Assumption(
+            "radio.subbands",
+            "flat subbands",
+            f"one report and one precoder fit {width_mhz:.3g} MHz, which is more than a resource block.",
+        )
+    if not (radio.clustered or file):
+        yield Assumption(
+            "radio.fading", "uncorrelated antennas", "every pair of antennas fades independently.", flatters=False
+        )
+    if not (job.world.surround or file):
+        yield Assumption("network.surround", "no outside interference", "no site sends but those of this network.")
+
+
+def _link_layer(job: Job) -> Iterator[Assumption]:
+    phy = job.scenario.phy
+    if phy.rate == "shannon":
+        yield Assumption("phy.rate", "Shannon rates", "every user gets the capacity of the SINR that it really has.")
+    if not phy.overhead:
+        yield Assumption("phy.overhead", "no overhead", "pilots and control take no symbols.", flatters=False)
+    if job.demand is None:
+        yield Assumption("traffic.model", "full buffers", "every user always has data, so every BTS always interferes.")
+
+
+def _equipment(job: Job) -> Iterator[Assumption]:
+    scenario, layout = job.scenario, job.world.layout
+    link, wait_ms = scenario.backhaul.intra, scenario.backhaul.deadlines.precoder_ms
+    if wait_ms is None or wait_ms <= (0 if job.world.on_site else link.latency_ms + link.jitter_ms):
+        yield Assumption(
+            "backhaul.deadlines.precoder_ms",
+            "free computing",
+            "selection and precoding take no time. A longer wait for the precoders stands in for it.",
+        )
+    clusters_span_sites = any(len(set(layout.mast[members].tolist())) > 1 for members in layout.members)
+    if scenario.sync.perfect and (clusters_span_sites or (scenario.control.joint_rounds and _asks_for_help(job))):
+        yield Assumption("sync.phase_deg", "perfect clocks", "sites that send together agree in phase and frequency.")
+    if scenario.control.fallback == "local":
+        yield Assumption(
+            "control.fallback",
+            "a free fallback",
+            "a BTS that works alone has its users' data, queues and HARQ state at once, and over no link.",
+        )
+
+
+def _backhaul(job: Job) -> Iterator[Assumption]:
+    backhaul, meaning = job.scenario.backhaul, "they lose nothing, and take 2.5 µs or less at 10 Gbit/s or more."
+    if not job.world.on_site and _is_ideal(backhaul.intra):
+        yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
+    if _asks_for_help(job) and _is_ideal(backhaul.inter):
+        yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
+    if not job.world.on_site and backhaul.split == "none":
+        yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of the links to the BTSs.")
+    if _asks_for_help(job) and job.scenario.control.joint_rounds:
+        yield Assumption(
+            "control.help",
+            "free sharing of user data",
+            "joint service's data reaches other clusters at once, and takes nothing of the links between them.",
+        )
+
+
+def _asks_for_help(job: Job) -> bool:
+    return job.scenario.control.help != "none" and job.world.cluster_count > 1
+
+
+def _is_ideal(link: LinkSettings) -> bool:
+    latency_ms, capacity_mbps = LINK_PRESETS["ideal"]
+    return link.latency_ms + link.jitter_ms <= latency_ms and link.capacity_mbps >= capacity_mbps and not link.loss

@@ -1,0 +1,56 @@
+import pytest
+from support import ROOT, SMALL, TOWN, simulate
+
+import scenarios
+from emulation.results.assumptions import assumptions_of
+from emulation.setup.job import build_job
+
+EVERY = TOWN | {
+    "network.clusters": 7,
+    "network.surround": False,
+    "control.help": "joint",
+    "csi.predict": True,
+    "backhaul.split": "none",
+}
+LIFTED_BY = {
+    "csi.error_db": -20,
+    "csi.period": 5,
+    "radio.fading": "tr38901",
+    "radio.subbands": 112,
+    "network.surround": True,
+    "phy.rate": "nr",
+    "phy.overhead": 0.2,
+    "traffic.model": "ftp",
+    "backhaul.deadlines.precoder_ms": 5,
+    "sync.phase_deg": 5,
+    "backhaul.intra.preset": "fibre3",
+    "backhaul.inter.preset": "fibre3",
+    "backhaul.split": "bits",
+    "control.help": "soft",
+}
+
+
+def keys(overrides, preset="seven_cell_best"):
+    return {each.key for each in assumptions_of(build_job(scenarios.load(preset, overrides)))}
+
+
+@pytest.mark.parametrize("key", LIFTED_BY)
+def test_each_key_lifts_its_own_assumption_and_no_other(key):
+    assert keys(EVERY | {key: LIFTED_BY[key]}) == LIFTED_BY.keys() - {key}
+
+
+def test_only_what_is_in_force_is_listed():
+    assert keys(EVERY | LIFTED_BY) == set()
+    assert keys(EVERY | LIFTED_BY | {"control.fallback": "local"}) == {"control.fallback"}
+    assert "radio.speed_kmh" in keys({}) & keys({"radio.speed_kmh": 0})
+    of_links_and_clocks = {"sync.phase_deg", "backhaul.intra.preset", "backhaul.inter.preset"}
+    assert keys({}) - keys({}, "seven_cell_standalone") == of_links_and_clocks
+
+
+@pytest.mark.slow
+def test_a_summary_lists_them_and_an_earlier_format_has_none():
+    summary = simulate(SMALL).summary
+    assert summary["assumptions"][0].keys() == {"key", "message"}
+    assert "perfect CSI" in summary["flattering"]
+    assert "no overhead" not in summary["flattering"]
+    assert scenarios.open_result(ROOT / "tests/data/formats/2/run").summary["assumptions"] == []
