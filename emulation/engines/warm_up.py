@@ -35,3 +35,8 @@ def warm_up(scenario: Scenario) -> None:
             for _ in Shard.whole(build_job(tiny)).wave([0]):
                 pass
         _done.add(key)
+
+
+def warm_up_all(scenarios: list[Scenario]) -> None:
+    for scenario in scenarios:
+        warm_up(scenario)

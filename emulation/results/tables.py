@@ -155,3 +155,8 @@ class Dump(NamedTuple):
 
 
 Output = Chunk | Dump
+
+
+def rows_of(output: list[Output], table: str) -> Array:
+    chunks = (item.rows for item in output if isinstance(item, Chunk) and item.table == table)
+    return np.concatenate([np.zeros(0, TABLES[table].dtype), *chunks])

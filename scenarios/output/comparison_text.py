@@ -2,7 +2,17 @@
 
 from typing import Any
 
-from scenarios.output.figures import ARM_NAMES, PHRASES, RATE_NAMES, TRAFFIC_NAMES, change, number, share
+from scenarios.output.figures import (
+    ARM_NAMES,
+    PHRASES,
+    RATE_NAMES,
+    TRAFFIC_NAMES,
+    change,
+    judged,
+    number,
+    one_sites_settings,
+    share,
+)
 from scenarios.output.text import aligned, warning_lines, wrapped
 
 
@@ -21,6 +31,17 @@ def search_table(found: dict[str, Any]) -> list[list[str]]:
     """The heads, then a row for each value that `--find` tried."""
     rows = [[found["key"], f"{PHRASES[found['metric']].capitalize()} over standalone", "Share of ideal backhaul's"]]
     return rows + [[f"{row['value']:g}", change(row["gain"]), share(row["kept"])] for row in found["tried"]]
+
+
+def tuning_table(tuning: dict[str, Any]) -> list[list[str]]:
+    """The heads, then a row for each setting that the standalone sites tried."""
+    names = judged("throughput_mean_mbps" in tuning["tried"][0]["figures"])
+    rows = [["Settings", *((RATE_NAMES | TRAFFIC_NAMES)[name] for name in names), ""]]
+    for trial in tuning["tried"]:
+        mark = "chosen" if trial["settings"] == tuning["chosen"] else "failed" if trial["failed"] else ""
+        figures = (number(trial["figures"].get(name)) for name in names)
+        rows.append([one_sites_settings(trial["settings"]).removeprefix("the precoder "), *figures, mark])
+    return rows
 
 
 def comparison_text(comparison: dict[str, Any]) -> str:

@@ -178,6 +178,21 @@ def is_coordinated(summary: dict[str, Any]) -> bool:
     return bool(network["clusters"] < network["sites"] or (helps and network["edge_share"]))
 
 
+def one_sites_settings(keys: Mapping[str, Any]) -> str:
+    """What a comparison tunes in its standalone sites."""
+    precoder, streams = keys["control.precoder"], keys["control.plan_streams"]
+    iterations = f" with {counted(keys['control.wmmse_iterations'], 'iteration')}" if precoder == "wmmse" else ""
+    parts = [
+        f"the precoder {precoder}{iterations}",
+        f"the power scheme {keys['control.power']}",
+        f"{counted(streams, 'planned stream')} a user" if streams else "all streams",
+        f"selection power {keys['control.selection_power']}",
+        *(["an estimate of the CSI's error"] if keys["control.robust"] else []),
+        *(["prediction"] if keys["csi.predict"] else []),
+    ]
+    return printable(listed(parts))
+
+
 def flattered_by(names: Sequence[str]) -> list[str]:
     """names: a summary's `flattering`."""
     if not names:

@@ -13,7 +13,7 @@ import jinja2
 from emulation.results.folder import write_text
 from emulation.setup.scenario import flatten
 from mimo_base.errors import InputError
-from scenarios.output.comparison_text import comparison_table, search_table
+from scenarios.output.comparison_text import comparison_table, search_table, tuning_table
 from scenarios.output.figures import links_in_use, messages_sent, traffic_names
 from scenarios.output.plotting import save
 from scenarios.output.sweep_text import shared_notices
@@ -101,6 +101,7 @@ def _comparison_page(folder: Path) -> str:
         runs=distinct,
         table=comparison_table(comparison),
         tried=comparison["find"] and search_table(comparison["find"]),
+        tuning=comparison["twin"] and tuning_table(comparison["twin"]),
         plots=comparison_plots(comparison, runs),
         details=_details(runs[0]),
         differing=differing,

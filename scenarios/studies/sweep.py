@@ -14,7 +14,7 @@ import numpy as np
 
 from emulation.engines.interface import Watcher
 from emulation.engines.local import run_drop
-from emulation.engines.warm_up import warm_up
+from emulation.engines.warm_up import warm_up_all
 from emulation.pool import parallel
 from emulation.preparation import prepare
 from emulation.results.folder import claim, write_json
@@ -81,11 +81,6 @@ def _check_grid(grid: Mapping[str, Sequence[Any]]) -> None:
         raise InputError(f"--vary: the grid has {points:,} points, and the limit is {_MOST_POINTS:,}")
 
 
-def _warm_up(scenarios: list[Scenario]) -> None:
-    for scenario in scenarios:
-        warm_up(scenario)
-
-
 def run_sweep(
     scenario_at: Callable[[Point], Scenario],
     grid: Mapping[str, Sequence[Any]],
@@ -122,7 +117,7 @@ def run_sweep(
 def _run_drops(jobs: list[Job], stores: list[Store], execution: Execution, watcher: Watcher) -> None:
     work = [(n, drop) for n, store in enumerate(stores) if not store.finished for drop in store.missing_drops()]
     arguments = [(jobs[n], drop) for n, drop in work]
-    warm = partial(_warm_up, [job.scenario for job in jobs])
+    warm = partial(warm_up_all, [job.scenario for job in jobs])
     label = f"Running {len(jobs)} points"
     with parallel(run_drop, arguments, label, execution.engine, execution.address, watcher, warm) as results:
         for index, output in results:

@@ -2,17 +2,25 @@
 
 from emulation.setup.scenario import Scenario
 from emulation.setup.settings import BackhaulSettings, Outage
+from mimo_base.errors import InputError
+from radio_env.world import settled
 
 
 def standalone_twin(scenario: Scenario) -> Scenario:
     """It keeps what the scenario says of the radio, the users, the traffic and the scheduler's aim.
 
-    Its precoding is that of `seven_cell_standalone`. It has no backhaul, so only the outages of BTSs reach it,
-    and no site depends on another's clock.
+    Its precoding is that of `seven_cell_standalone`, from which a comparison tunes it. It has no backhaul, so only the
+    outages of BTSs reach it, and no site depends on another's clock.
     """
+    _, radio = settled(scenario.network, scenario.radio)  # a file of channels gives the antennas
+    if (tx := radio.tx_antennas) < (rx := radio.rx_antennas):
+        raise InputError(
+            f"radio.rx_antennas: a BTS with {tx} antenna{'s' * (tx > 1)} cannot serve a user with {rx} alone. "
+            f"Set it to {tx} or less, or use `clustermimo run`, which needs no standalone sites"
+        )
     defaults = Scenario()
     imperfect = scenario.csi.error_db is not None or scenario.csi.period > 1
-    control = scenario.control.for_one_site(scenario.radio.rx_antennas, robust=imperfect)
+    control = scenario.control.for_one_site(rx, robust=imperfect)
     outages: tuple[Outage, ...] = tuple(outage for outage in scenario.outages if outage.bts is not None)
     twin = scenario.model_copy(
         update={"control": control, "backhaul": BackhaulSettings(), "outages": outages, "sync": defaults.sync}

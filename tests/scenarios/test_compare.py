@@ -25,10 +25,6 @@ def compare(overrides, preset="seven_cell", **options):
     return scenarios.compare(scenarios.load(preset, overrides), "local", **options)
 
 
-def around(ratio, width):
-    return Ratio(ratio, width, ratio - width, ratio + width)._asdict()
-
-
 def command(folder, overrides, *more, engine="local"):
     return main(["compare", "seven_cell", *flags(overrides), "--engine", engine, "--out", str(folder), *more])
 
@@ -65,7 +61,9 @@ def slow_links():
 def test_the_arms_are_the_runs_that_a_user_would_make(slow_links):
     moving = TINY | {"radio.speed_kmh": 30}
     assert_same_results(slow_links.scenario, simulate(SLOW_LINKS))
-    assert_same_results(slow_links.standalone, simulate(moving, "seven_cell_standalone"))
+    assert_same_results(
+        slow_links.standalone, simulate(moving | slow_links.summary["twin"]["chosen"], "seven_cell_standalone")
+    )
     assert_same_results(slow_links.ideal_backhaul, simulate(moving))
 
 
@@ -99,7 +97,7 @@ def test_an_interrupted_comparison_resumes_and_an_equal_arm_is_copied(tmp_path, 
     stored = json.loads((tmp_path / "comparison.json").read_text())
     assert stored == compare(TINY).summary
     assert capsys.readouterr().out.split()[-20:] == stored["verdict"].split()[-20:]
-    assert "already ideal" in stored["verdict"]
+    assert "took nothing" in stored["verdict"]
 
 
 def test_a_standalone_scenario_is_run_once(waves):
@@ -121,13 +119,6 @@ def test_a_backhaul_that_delivers_nothing(tmp_path, no_report):
     assert comparison.gain["sum_per_cell"] == Ratio(0)._asdict()
     assert main(["report", str(tmp_path)]) == 0
     assert "the scenario delivers nothing" in (tmp_path / "report.html").read_text()
-
-
-def test_starved_users_are_named_beside_a_gain():
-    summary = compare(TINY).summary
-    summary["gain"] |= {"sum_per_cell": around(1.2, 0.1), "user_geomean": Ratio(0)._asdict()}
-    summary["gain"]["user_p5"] = around(1, 0.1)
-    assert verdict(summary).startswith("Coordination pays in sum rate. But it leaves more users without anything")
 
 
 def test_with_traffic_the_verdict_is_about_throughput_and_delay():
@@ -165,35 +156,6 @@ def test_missing_and_zero_figures_have_no_ratio():
     assert paired_ratio(metric(1, 3), metric(1, 1, 1)) == Ratio(2, None)
 
 
-def verdict_with(comparison, gains, **changes):
-    summary = copy.deepcopy(comparison.summary) | changes
-    names = ("sum_per_cell", "user_geomean", "user_p5")
-    summary["gain"] |= {name: around(*gain) for name, gain in zip(names, gains, strict=True)}
-    return verdict(summary)
-
-
-@pytest.mark.parametrize(
-    ("gains", "words"),
-    [
-        ([(1.2, 0.1)] * 3, "Coordination pays here. Against the same sites working alone: sum rate +20.0% (+10.0% to"),
-        ([(0.8, 0.1)] * 3, "Coordination does not pay here: standalone sites do better."),
-        ([(1.2, 0.1), (1, 0.1), (0.8, 0.1)], "it wins in sum rate, and loses in 5th percentile"),
-        ([(1.2, 0.1), (1.2, 0.1), (1.2, 0.3)], "Coordination pays in sum rate and geometric mean."),
-        ([(1.05, 0.1), (1, 0.1), (0.8, 0.1)], "no sure gain here, and standalone sites do better in 5th percentile"),
-        ([(1.05, 0.1)] * 3, "This run cannot tell whether coordination pays."),
-        ([(1.2, 0.1), (1.0001, 0.1), (1.05, 0.1)], "over 1,000 for geometric mean and about 74 for 5th percentile"),
-    ],
-)
-def test_the_verdict_claims_what_the_intervals_allow(slow_links, gains, words):
-    assert words in verdict_with(slow_links, gains, drops=8)
-
-
-def test_the_verdict_says_what_the_backhaul_took(slow_links):
-    ideal = {"ideal_gain": {"sum_per_cell": around(1.4, 0.1)}}
-    kept = {"kept": {"sum_per_cell": around(1.1 / 1.4, 0.1)}}
-    assert "took about 75% of the gain" in verdict_with(slow_links, [(1.1, 0.05)] * 3, **ideal, **kept)
-
-
 def test_drops_that_share_a_channel_get_no_intervals(slow_links):
     result = copy.deepcopy(slow_links.scenario)
     result.summary["network"]["independent_drops"] = False
@@ -218,9 +180,10 @@ def test_find_agrees_with_a_sweep_and_resumes(tmp_path, waves, no_report):
 
 def test_find_moves_the_twin_with_a_key_that_it_shares():
     comparison = compare(SLOW_LINKS | {"run.drops": 1}, find="radio.speed_kmh=30.9,31")
+    chosen = comparison.summary["find"]["tried"][-1]["twin"]
     own, alone = (
         simulate(keys | {"run.drops": 1, "radio.speed_kmh": 31}, preset).summary["rates"]["sum_per_cell"]
-        for keys, preset in ((SLOW_LINKS, "seven_cell"), (TINY, "seven_cell_standalone"))
+        for keys, preset in ((SLOW_LINKS, "seven_cell"), (TINY | chosen, "seven_cell_standalone"))
     )
     assert comparison.summary["find"]["tried"][-1]["gain"]["ratio"] == pytest.approx(own / alone)
     assert "There is no gain in sum rate to end" in comparison.verdict

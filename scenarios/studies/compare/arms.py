@@ -38,7 +38,7 @@ def on_ideal_backhaul(scenario: Scenario) -> Scenario:
 
 
 def jobs_of(scenario: Scenario, execution: Execution) -> dict[str, Job]:
-    """By the name of each arm's folder."""
+    """By the name of each arm's folder. The standalone one is not yet tuned."""
     jobs = {"scenario": execution.job(scenario)}
     for arm, derive in (("standalone", standalone_twin), ("ideal_backhaul", on_ideal_backhaul)):
         try:
@@ -48,7 +48,7 @@ def jobs_of(scenario: Scenario, execution: Execution) -> dict[str, Job]:
     return jobs
 
 
-def _identity(job: Job) -> str:
+def identity_of(job: Job) -> str:
     """All that decides a run's figures. The options only add tables."""
     return json.dumps({key: value for key, value in job.identity().items() if not key.startswith("--")})
 
@@ -65,17 +65,17 @@ class Runs:
         self._folders: dict[str, Path] = {}
 
     def has(self, job: Job) -> bool:
-        return _identity(job) in self._folders
+        return identity_of(job) in self._folders
 
     def result(self, job: Job, name: str, label: str) -> Result:
         """From the folder `name`, or from that of an equal job."""
         if not self.has(job):
             self._watcher.say(f"{label}:")
             if not (self._root / name / "summary.json").exists():
-                self._start_ray()
+                self.start_ray()
             self._execution.run(job, self._root / name, self._watcher)
-            self._folders[_identity(job)] = self._root / name
-        return open_result(self._folders[_identity(job)])
+            self._folders[identity_of(job)] = self._root / name
+        return open_result(self._folders[identity_of(job)])
 
     def result_in_own_folder(self, job: Job, name: str, label: str) -> Result:
         """The folder `name` gets a copy of an equal job's."""
@@ -87,7 +87,7 @@ class Runs:
             partial.rename(target)
         return open_result(target)
 
-    def _start_ray(self) -> None:
+    def start_ray(self) -> None:
         if self._needs_ray:
             self._watcher.stage("Starting Ray")
             from emulation.ray_engine.session import ray_session

@@ -34,7 +34,9 @@ def further_warnings(results: Mapping[str, Result], known: Sequence[Mapping[str,
     ]
 
 
-def comparison_figures(results: Mapping[str, Result], same_as_scenario: list[str]) -> dict[str, Any]:
+def comparison_figures(
+    results: Mapping[str, Result], same_as_scenario: list[str], tuning: dict[str, Any] | None = None
+) -> dict[str, Any]:
     summary = results["scenario"].summary
     metrics = {arm: compared_metrics(result, results["scenario"]) for arm, result in results.items()}
     labelled = {ARM_NAMES[arm]: result for arm, result in results.items()}
@@ -45,6 +47,8 @@ def comparison_figures(results: Mapping[str, Result], same_as_scenario: list[str
         "independent_drops": summary["network"]["independent_drops"],
         "with_traffic": summary["traffic"] is not None,
         "same_as_scenario": same_as_scenario,
+        "sectors": summary["scenario"]["network"]["sectors"],
+        "twin": tuning,
         "values": {arm: {name: metric.value for name, metric in own.items()} for arm, own in metrics.items()},
         "gain": _ratios(metrics["scenario"], metrics["standalone"]),
         "ideal_gain": _ratios(metrics["ideal_backhaul"], metrics["standalone"]),

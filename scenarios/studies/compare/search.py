@@ -9,11 +9,12 @@ from mimo_base.errors import InputError
 from mimo_math.intervals import Ratio
 from scenarios.execution import Execution
 from scenarios.loading import varied
-from scenarios.output.figures import ARM_NAMES, PHRASES, judged, less_is_better, point_label
+from scenarios.output.figures import ARM_NAMES, PHRASES, is_coordinated, judged, less_is_better, point_label
 from scenarios.studies.compare.arms import Runs, jobs_of
 from scenarios.studies.compare.candidates import Span, candidates, own_value, parse_span
 from scenarios.studies.compare.crossing import Crossing
 from scenarios.studies.compare.figures import compared_metrics, further_warnings, is_idle_key
+from scenarios.studies.compare.twins import Twins
 from scenarios.studies.metrics import paired_ratio
 
 
@@ -56,23 +57,25 @@ class Search:
             raise InputError(f"--find-by {self._metric}: with this traffic, choose one of {', '.join(metrics)}")
         self._jobs: dict[float, dict[str, Job]] = {}
         self._results: dict[float, Result] = {}  # of the scenario
+        self._chosen: dict[float, dict[str, Any]] = {}  # the twin's settings
         self._refused: dict[float, str] = {}
         self._curves: dict[str, dict[float, Ratio]] = {name: {} for name in _TARGETS}
         if not any(self._possible(value) for value in self._candidates.values if value != self._own):
             raise InputError(f"--find {self._key}: no other value can be run: {next(iter(self._refused.values()))}")
 
-    def run(self, runs: Runs, known: list[dict[str, str]]) -> dict[str, Any]:
+    def run(self, runs: Runs, twins: Twins, known: list[dict[str, str]]) -> dict[str, Any]:
         """Returns the `find` of comparison.json, without the warnings that are `known` already."""
         if self._own is not None and self._own in self._candidates.values and self._possible(self._own):
-            self._try(self._own, runs)
+            self._try(self._own, runs, twins)
         for name, target in _TARGETS.items():
-            self._search(name, target, runs)
+            self._search(name, target, runs, twins)
         answers = {name: self._crossing(target).figures(self._curves[name]) for name, target in _TARGETS.items()}
         return {
             "key": self._key,
             "metric": self._metric,
             "whole": self._candidates.whole,
             "logarithmic": self._candidates.logarithmic,
+            "coordinated": any(is_coordinated(result.summary) for result in self._results.values()),
             **answers,
             "tried": [self._row(value) for value in sorted(self._results)],
             "refused": [{"value": value, "message": message} for value, message in sorted(self._refused.items())],
@@ -84,10 +87,10 @@ class Search:
         possible = [value for value in self._candidates.values if value not in self._refused]
         return Crossing(self._candidates._replace(values=possible), target.level, self._own)
 
-    def _search(self, name: str, target: _Target, runs: Runs) -> None:
+    def _search(self, name: str, target: _Target, runs: Runs, twins: Twins) -> None:
         while (value := self._crossing(target).next_value(self._curves[name])) is not None:
             if self._possible(value):
-                self._try(value, runs, target.reference)
+                self._try(value, runs, twins, target.reference)
 
     def _possible(self, value: float) -> bool:
         if value not in self._jobs:
@@ -97,22 +100,27 @@ class Search:
                 self._refused[value] = str(error)
         return value in self._jobs
 
-    def _try(self, value: float, runs: Runs, reference: str | None = None) -> None:
+    def _try(self, value: float, runs: Runs, twins: Twins, reference: str | None = None) -> None:
         """Run the scenario at this value and the `reference`. Another arm's ratio is taken if it needs no new run."""
-        result = self._results[value] = self._result(value, "scenario", runs)
+        jobs = self._jobs[value]
+        result = self._results[value] = self._result(jobs["scenario"], value, "scenario", runs)
         own = compared_metrics(result, result)[self._metric]
+        twin = twins.tuned(jobs, result) if reference == "standalone" else twins.known(jobs, result)
+        if twin and twin.tuning:
+            self._chosen[value] = twin.tuning["chosen"]
         for name, target in _TARGETS.items():
-            if target.reference == reference or runs.has(self._jobs[value][target.reference]):
-                other = self._result(value, target.reference, runs)
+            job = (twin.job if twin else None) if target.reference == "standalone" else jobs[target.reference]
+            if job and (target.reference == reference or runs.has(job)):
+                other = self._result(job, value, target.reference, runs)
                 self._curves[name][value] = paired_ratio(own, compared_metrics(other, result)[self._metric])
 
-    def _result(self, value: float, arm: str, runs: Runs) -> Result:
+    def _result(self, job: Job, value: float, arm: str, runs: Runs) -> Result:
         label = f"{ARM_NAMES[arm]} with {point_label({self._key: value})}"
-        return runs.result(self._jobs[value][arm], f"find/{self._key}={value}/{arm}", label)
+        return runs.result(job, f"find/{self._key}={value}/{arm}", label)
 
     def _row(self, value: float) -> dict[str, Any]:
         ratios = {name: curve.get(value, Ratio())._asdict() for name, curve in self._curves.items()}
-        return {"value": value, **ratios}
+        return {"value": value, **ratios, "twin": self._chosen.get(value)}
 
     def _no_effect(self) -> str | None:
         """The reason, if the figure was the same at every value."""

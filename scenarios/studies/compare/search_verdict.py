@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from mimo_math.intervals import Ratio
 from scenarios.output.figures import PHRASES, change, rounded, share
 
 
@@ -25,10 +26,13 @@ def _measured(found: dict[str, Any], part: str) -> list[dict[str, Any]]:
 
 def _gain(found: dict[str, Any]) -> Iterator[str]:
     answer, figure, rows = found["gain"], PHRASES[found["metric"]], _measured(found, "gain")
-    if not rows:
-        yield f"The gain in {figure} cannot be followed, since standalone has none; raise run.slots."
+    if not found["coordinated"]:
+        yield f"There is no coordination, and so no gain to end, {_tried(found, found['tried'])}."
+    elif not rows:
+        yield f"The gain in {figure} cannot be followed, since a run has none; raise run.slots."
     elif answer["value"] is not None:
-        yield f"Coordination beats standalone in {figure} {_where(found, answer)}."
+        beats = "beats" if _surely_holds(found, "gain", 1.0) else "seems to beat"
+        yield f"Coordination {beats} standalone in {figure} {_where(found, answer)}."
         yield from _certainty(found, "gain")
     elif answer["holds"] == "everywhere":
         least = min(rows, key=lambda row: row["gain"]["ratio"])
@@ -46,7 +50,8 @@ def _kept(found: dict[str, Any]) -> Iterator[str]:
     if not rows:
         return
     if answer["value"] is not None:
-        yield f"The scenario keeps {aim} {_where(found, answer)}."
+        keeps = "keeps" if _surely_holds(found, "kept", 0.95) else "seems to keep"
+        yield f"The scenario {keeps} {aim} {_where(found, answer)}."
         yield from _certainty(found, "kept")
     elif answer["holds"] == "everywhere":
         yield f"The scenario never falls under {aim} {_tried(found, rows)}{_unless_sure(answer)}."
@@ -54,6 +59,14 @@ def _kept(found: dict[str, Any]) -> Iterator[str]:
         best = max(rows, key=lambda row: row["kept"]["ratio"])
         yield f"The scenario does not keep {aim} {_tried(found, rows)}."
         yield f"Its best is {share(best['kept'])}, at {best['value']:g}{_unless_sure(answer)}."
+
+
+def _surely_holds(found: dict[str, Any], part: str, level: float) -> bool:
+    """Whether an interval is wholly above the level at some value on the side of the answer where it holds."""
+    low, high = found[part]["between"]
+    below = found[part]["holds"] == "below"
+    rows = [row for row in found["tried"] if (row["value"] <= low if below else row["value"] >= high)]
+    return any(Ratio(**row[part]).against(level) > 0 for row in rows)
 
 
 def _tried(found: dict[str, Any], rows: list[dict[str, Any]]) -> str:
@@ -87,4 +100,4 @@ def _certainty(found: dict[str, Any], part: str) -> Iterator[str]:
     else:
         yield f"The 95% intervals put the change between {rounded(low)} and {rounded(high)}."
     if answer["crossings"] > 1:
-        yield "The curve crosses more than once; this crossing is the nearest to the scenario's value. See the plot."
+        yield "That holds only up to the next crossing: of several, this is the nearest to the scenario's value."

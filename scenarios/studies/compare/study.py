@@ -14,6 +14,7 @@ from scenarios.studies.compare.arms import Runs, jobs_of
 from scenarios.studies.compare.figures import comparison_figures
 from scenarios.studies.compare.search import Question, Search
 from scenarios.studies.compare.search_verdict import search_verdict
+from scenarios.studies.compare.twins import Twins
 from scenarios.studies.compare.verdict import verdict
 
 
@@ -24,14 +25,17 @@ def run_comparison(
     jobs = jobs_of(scenario, execution)
     search = Search(jobs["scenario"], scenario, question, execution) if question else None
     identity = jobs["scenario"].identity()
-    same = [arm for arm, job in jobs.items() if arm != "scenario" and job.identity() == identity]
     with claim(folder, {"format": FORMAT, "command": "compare"} | identity, execution.resume), ExitStack() as stack:
         runs = Runs(folder, execution, watcher, stack)
+        twins = Twins(folder / "tuning", runs, execution, watcher)
+        twin = twins.tuned(jobs, runs.result(jobs["scenario"], "scenario", ARM_NAMES["scenario"]))
+        jobs["standalone"] = twin.job
+        same = [arm for arm, job in jobs.items() if arm != "scenario" and job.identity() == identity]
         results = {arm: runs.result_in_own_folder(job, arm, ARM_NAMES[arm]) for arm, job in jobs.items()}
-        comparison = comparison_figures(results, same)
+        comparison = comparison_figures(results, same, twin.tuning)
         paragraphs, found = [verdict(comparison)], None
         if search:
-            found = search.run(runs, comparison["warnings"])
+            found = search.run(runs, twins, comparison["warnings"])
             comparison["warnings"] += found.pop("warnings")
             paragraphs.append(search_verdict(found))
         comparison = {"verdict": "\n".join(paragraphs), **comparison, "find": found}

@@ -9,10 +9,12 @@ from scenarios.output.figures import (
     DIRECTION_NAMES,
     PHRASES,
     change,
+    counted,
     flattered_by,
     judged,
     less_is_better,
     listed,
+    one_sites_settings,
     rounded,
     share,
     working_alone,
@@ -26,9 +28,14 @@ def _judged(comparison: dict[str, Any]) -> list[str]:
 def verdict(comparison: dict[str, Any]) -> str:
     """One paragraph on each line."""
     if "standalone" in comparison["same_as_scenario"]:
-        return "This scenario is its own standalone twin: it has no coordination to gain or lose by."
+        answer = (
+            "This scenario has no coordination: every BTS has its own controller, and no user is helped. "
+            "It is its own standalone twin, so the gain is 1."
+        )
+        return " ".join([answer, *_own_links(comparison)])
     paragraphs = (
-        [_answer(comparison), *_gains(comparison), *_under_traffic(comparison), *_doubts(comparison)],
+        [*_answer(comparison), *_gains(comparison), *_under_traffic(comparison), *_doubts(comparison)],
+        list(_twin(comparison)),
         list(_backhaul(comparison)),
         [_load(comparison), *_shared_data(comparison), *working_alone(comparison["alone_share"])],
         flattered_by(comparison["flattering"]),
@@ -36,41 +43,70 @@ def verdict(comparison: dict[str, Any]) -> str:
     return "\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
 
 
-def _outcome(comparison: dict[str, Any], name: str) -> int:
+def _outcome(comparison: dict[str, Any], name: str, part: str = "gain") -> int:
     """1 for a sure gain, −1 for a sure loss, and 0 for neither."""
-    return Ratio(**comparison["gain"][name]).against(1) * (-1 if less_is_better(name) else 1)
+    return Ratio(**comparison[part][name]).against(1) * (-1 if less_is_better(name) else 1)
 
 
-def _answer(comparison: dict[str, Any]) -> str:
-    names = _judged(comparison)
-    starved = [name for name in names if comparison["gain"][name]["ratio"] == 0 and not less_is_better(name)]
-    if names[0] in starved:
-        return "Coordination does not pay here: the scenario delivers nothing."
-    if starved:  # a ratio of 0 has no interval, but must not pass unsaid behind a gain
-        return f"{_by_intervals(comparison)} But it leaves more users without anything than standalone sites do."
-    return _by_intervals(comparison)
+def _with_outcome(comparison: dict[str, Any], outcome: int, part: str = "gain") -> list[str]:
+    return [PHRASES[name] for name in _judged(comparison) if _outcome(comparison, name, part) == outcome]
+
+
+def _looks_better(comparison: dict[str, Any], name: str, arm: str = "scenario") -> bool:
+    """Than standalone, by the values alone."""
+    own, alone = (comparison["values"][each][name] for each in (arm, "standalone"))
+    return own is not None and alone is not None and bool(own < alone if less_is_better(name) else own > alone)
+
+
+def _only_zero_in(comparison: dict[str, Any], arm: str, other: str) -> list[str]:
+    values = comparison["values"]
+    names = [name for name in _judged(comparison) if not less_is_better(name)]
+    return [PHRASES[name] for name in names if values[arm][name] == 0 and values[other][name]]
+
+
+def _answer(comparison: dict[str, Any]) -> Iterator[str]:
+    own, alone = (comparison["values"][arm]["sum_per_cell"] for arm in ("scenario", "standalone"))
+    if not own:
+        if alone:
+            yield "Coordination does not pay here: the scenario delivers nothing."
+        else:
+            yield "This run cannot tell whether coordination pays: neither it nor standalone sites deliver anything."
+        return
+    yield _by_intervals(comparison)
+    # A figure of 0 has no interval, but must not pass unsaid.
+    if starved := _only_zero_in(comparison, "scenario", "standalone"):
+        yield f"But it leaves more users without anything than standalone sites do, by the {listed(starved)}."
+    if starved := _only_zero_in(comparison, "standalone", "scenario"):
+        yield f"Standalone sites leave more users without anything, by the {listed(starved)}."
+    if comparison["with_traffic"] and _with_outcome(comparison, 1) and _outcome(comparison, "sum_per_cell") < 0:
+        yield "But it carries less of the offered load."
 
 
 def _by_intervals(comparison: dict[str, Any]) -> str:
     names = _judged(comparison)
-    won, lost = ([PHRASES[name] for name in names if _outcome(comparison, name) == sign] for sign in (1, -1))
+    won, lost = _with_outcome(comparison, 1), _with_outcome(comparison, -1)
     if won and lost:
         return f"Coordination is a trade here: it wins in {listed(won)}, and loses in {listed(lost)}."
     if won:
         return "Coordination pays here." if len(won) == len(names) else f"Coordination pays in {listed(won)}."
-    if lost and PHRASES[names[0]] not in lost:
+    if not lost:
+        return "This run cannot tell whether coordination pays."
+    if PHRASES[names[0]] not in lost or any(_looks_better(comparison, name) for name in names):
         return f"Coordination shows no sure gain here, and standalone sites do better in {listed(lost)}."
-    if lost:
-        where = "" if len(lost) == len(names) else f" in {listed(lost)}"
-        return f"Coordination does not pay here: standalone sites do better{where}."
-    return "This run cannot tell whether coordination pays."
+    where = "" if len(lost) == len(names) else f" in {listed(lost)}"
+    return f"Coordination does not pay here: standalone sites do better{where}."
+
+
+def _changes(comparison: dict[str, Any], part: str) -> str:
+    ratios = {name: comparison[part][name] for name in _judged(comparison)}
+    return ", ".join(f"{PHRASES[name]} {change(ratio)}" for name, ratio in ratios.items() if ratio["ratio"])
 
 
 def _gains(comparison: dict[str, Any]) -> Iterator[str]:
     gains = {name: Ratio(**comparison["gain"][name]) for name in _judged(comparison)}
-    if changes := [f"{PHRASES[name]} {change(gain._asdict())}" for name, gain in gains.items() if gain.ratio]:
-        intervals = " (95% intervals)" if any(gain.low is not None for gain in gains.values()) else ""
-        yield f"Against the same sites working alone: {', '.join(changes)}{intervals}."
+    if changes := _changes(comparison, "gain"):
+        intervals = ", with 95% intervals" if any(gain.low is not None for gain in gains.values()) else ""
+        yield f"Against the same sites working alone{intervals}: {changes}."
     for name in [name for name, gain in gains.items() if not gain.ratio]:
         own, alone = (comparison["values"][arm][name] for arm in ("scenario", "standalone"))
         if own is None or alone is None:
@@ -78,7 +114,8 @@ def _gains(comparison: dict[str, Any]) -> Iterator[str]:
         elif less_is_better(name):
             yield f"The {PHRASES[name]} cannot be compared: too many packets were unfinished, so raise run.slots."
         else:
-            yield f"The {PHRASES[name]} is {own:.3g}, against {alone:.3g} standalone: some users got nothing."
+            who = "packets" if comparison["with_traffic"] else "users"
+            yield f"The {PHRASES[name]} is {own:.3g}, against {alone:.3g} standalone: some {who} got nothing."
 
 
 def _under_traffic(comparison: dict[str, Any]) -> Iterator[str]:
@@ -87,7 +124,19 @@ def _under_traffic(comparison: dict[str, Any]) -> Iterator[str]:
     own, alone = (comparison["values"][arm]["satisfied_share"] for arm in ("scenario", "standalone"))
     if own is not None and alone is not None:
         yield f"{own:.0%} of the users are satisfied, against {alone:.0%} standalone."
-    yield f"The sum rate is {change(comparison['gain']['sum_per_cell'])}, but the offered load caps it."
+    if (carried := comparison["gain"]["sum_per_cell"])["ratio"] is not None:
+        yield f"The sum rate, which is what is carried of the same offered load, is {change(carried)}."
+
+
+def _twin(comparison: dict[str, Any]) -> Iterator[str]:
+    if not (tuning := comparison["twin"]):
+        return
+    drops = counted(tuning["run"]["drops"], "other drop") if comparison["independent_drops"] else "the same channels"
+    yield f"The standalone sites were tuned on {drops}, and use {one_sites_settings(tuning['chosen'])}."
+    if failed := [trial["failed"] for trial in tuning["tried"] if trial["failed"]]:
+        yield f"They could not try {counted(len(failed), 'setting')}: {' '.join(failed[0].split()).rstrip('.')}."
+    if comparison["sectors"] > 1:
+        yield "Each sector works alone there, so the gain includes what the sectors of one site can win together."
 
 
 def _doubts(comparison: dict[str, Any]) -> Iterator[str]:
@@ -111,23 +160,42 @@ def _doubts(comparison: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _backhaul(comparison: dict[str, Any]) -> Iterator[str]:
-    if "ideal_backhaul" in comparison["same_as_scenario"]:
-        yield "The backhaul is already ideal, so it took nothing."
-        return
+def _ideal_changes_nothing(comparison: dict[str, Any]) -> bool:
+    return bool(comparison["values"]["scenario"] == comparison["values"]["ideal_backhaul"])
+
+
+def _own_links(comparison: dict[str, Any]) -> Iterator[str]:
     name = _judged(comparison)[0]
-    gain, ideal, kept = (Ratio(**comparison[part][name]) for part in ("gain", "ideal_gain", "kept"))
-    if gain.ratio is None or ideal.ratio is None or kept.ratio is None:
+    if not _ideal_changes_nothing(comparison) and (kept := comparison["kept"][name])["ratio"] is not None:
+        yield f"Over the links to their controllers, the BTSs keep {share(kept)} of the {PHRASES[name]} on ideal ones."
+
+
+def _backhaul(comparison: dict[str, Any]) -> Iterator[str]:
+    if _ideal_changes_nothing(comparison):
+        yield "Ideal backhaul gives the same figures, so this backhaul took nothing."
         return
-    yield f"On ideal backhaul, {PHRASES[name]} would be {change(ideal._asdict())} against standalone."
-    keeps = f"This backhaul keeps {share(kept._asdict())} of that {PHRASES[name]}"
-    if ideal.against(1) > 0 and kept.against(1) < 0:
-        taken = (ideal.ratio - gain.ratio) / (ideal.ratio - 1)
-        yield f"{keeps}: it took {'all' if taken >= 1 else f'about {taken:.0%}'} of the gain."
-    elif ideal.against(1) < 0:
-        yield f"{keeps}, but no better one would make it a gain."
-    else:
-        yield f"{keeps}."
+    if changes := _changes(comparison, "ideal_gain"):
+        yield f"On ideal backhaul, against standalone: {changes}."
+    names = _judged(comparison)
+    if (kept := comparison["kept"][names[0]])["ratio"] is not None:
+        yield f"This backhaul keeps {share(kept)} of the {PHRASES[names[0]]} on ideal backhaul{_taken(comparison)}."
+    lost = _with_outcome(comparison, -1, "ideal_gain")
+    if len(lost) == len(names) and not any(_looks_better(comparison, name) for name in names):
+        yield "Ideal backhaul loses in every figure, so no better one would make it a gain."
+
+
+def _taken(comparison: dict[str, Any]) -> str:
+    """Of a sure gain in the main figure."""
+    gain, ideal, kept = (Ratio(**comparison[part][_judged(comparison)[0]]) for part in ("gain", "ideal_gain", "kept"))
+    if gain.ratio is None or ideal.ratio is None or ideal.against(1) <= 0 or (kept.ratio and kept.against(1) >= 0):
+        return ""
+    taken = (ideal.ratio - gain.ratio) / (ideal.ratio - 1)
+    amount = f"about {taken:.0%}"
+    if taken > 0.99:
+        amount = "all" if taken >= 1 else "nearly all"
+    elif taken < 0.01:
+        amount = "under 1%"
+    return f": it took {amount} of the gain in that figure"
 
 
 def _shared_data(comparison: dict[str, Any]) -> Iterator[str]:

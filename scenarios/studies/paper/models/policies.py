@@ -11,7 +11,7 @@ from emulation.backhaul.ledger import mbps
 from emulation.engines.local import run_drop
 from emulation.preparation import prepare
 from emulation.results.rates import Statistic, rate_intervals, rate_statistics
-from emulation.results.tables import TABLES, Chunk
+from emulation.results.tables import rows_of
 from emulation.setup.job import Job
 from mimo_base.arrays import Array, Flags
 from mimo_math.intervals import pooled_ratio
@@ -55,8 +55,8 @@ def sample_policies(
     users, costs = [], []
     for policy in policies.values():
         job = _job(policy, {**size, **common, **policy.overrides})
-        chunks = [item for item in run_drop(job, drop) if isinstance(item, Chunk)]
-        own, rounds, links = (_rows(chunks, table) for table in ("users", "slots", "links"))
+        output = run_drop(job, drop)
+        own, rounds, links = (rows_of(output, table) for table in ("users", "slots", "links"))
         clusters = job.scenario.network.clusters
         users.append(own[["rate", "rate_with_warmup"]].astype([("rate", float), ("rate_with_warmup", float)]))
         costs.append(
@@ -97,10 +97,6 @@ def _job(policy: Policy, overrides: Mapping[str, Any]) -> Job:
     if not policy.as_one_cluster:
         return job
     return replace(job, world=World(job.world.network, job.world.radio, job.world.seed, as_one_cluster=True))
-
-
-def _rows(chunks: list[Chunk], table: str) -> Array:
-    return np.concatenate([np.zeros(0, TABLES[table].dtype), *(chunk.rows for chunk in chunks if chunk.table == table)])
 
 
 def _over(statistic: Statistic, users: Array, kept: Flags) -> float:
