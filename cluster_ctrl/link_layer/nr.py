@@ -41,7 +41,8 @@ class NrSender(Sender):
                 band = precoded[subband] = _on_eigenmodes(band)
                 own = stream_sinrs(band.signal, band.rest)
             sinrs[band.positions, subband] = own
-        choice = choose(sinrs.reshape(users, -1), self._harq.offsets_db(), self._required, self._least)
+        by_stream = sinrs.reshape(users, len(precoded) * rx)  # a cluster may have no user
+        choice = choose(by_stream, self._harq.offsets_db(), self._required, self._least)
         blocks = self._blocks(choice, len(precoded))
         self._harq.sent(round_, blocks)
         turns = self._planned_rates(precoded)  # a user who is too weak for any block has had its turn too

@@ -91,3 +91,12 @@ def test_clock_errors_harm_joint_sites_and_spare_lone_ones(error):
         result = simulate(base | lone | error)
         assert sum_rate(result) == pytest.approx(sum_rate(simulate(base | lone)), rel=1e-5)
         assert set(error) <= {warning["key"] for warning in result.summary["warnings"]}
+
+
+def test_a_cluster_without_users_sends_no_blocks():
+    sparse = {"network.cluster_size": 1, "network.users_per_cell": 1, "network.association": "signal"}
+    result = simulate(sparse | {"phy.rate": "nr", "run.drops": 1, "run.slots": 4, "run.warmup_slots": 0})
+    homes, slots = set(columns(result.users)["home"].tolist()), columns(result.slots)
+    assert len(homes) < 7
+    assert set(slots["cluster"][slots["served_users"] > 0].tolist()) <= homes
+    assert result.summary["phy"]["blocks"] > 0

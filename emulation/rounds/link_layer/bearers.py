@@ -160,7 +160,8 @@ class NrBearers(Bearers):
             used[delivery.served, subband] = flags[:count].reshape(-1, rx)
             flags = flags[count:]
         blocks = list(map(Block._make, unpack_blocks(sent.blocks).tolist()))
-        decoded = self._decoders.decode(slot.step.slot, blocks, sinrs.reshape(users, -1), used.reshape(users, -1))
+        by_stream = (users, self._subbands * rx)  # a cluster may have no user
+        decoded = self._decoders.decode(slot.step.slot, blocks, sinrs.reshape(by_stream), used.reshape(by_stream))
         self.acks = Acks(
             heard_round=slot.step.round,
             decoded=[block.user for block in decoded.fresh + decoded.repeated],
