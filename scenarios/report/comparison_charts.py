@@ -17,12 +17,19 @@ from scenarios.report.runs import Run
 _MOST_USERS = 4000  # on the map; more would hide each other
 _MOST_DOUBLINGS = 2  # that the colours tell apart
 _GROUPS = 10
+_FARTHEST = 3  # times the greatest ratio
 
 
 def _with_bars(stored: list[dict[str, Any]]) -> tuple[Reals, Reals]:
     """The ratios, and [2, ratios]: how far their intervals reach down and up."""
     ratios, low, high = (np.array([each[key] for each in stored], float) for key in ("ratio", "low", "high"))
     return ratios, np.nan_to_num([ratios - low, high - ratios])
+
+
+def _axis_end(stored: list[dict[str, Any]]) -> float | None:
+    """The ratio at which to end an axis, if an interval reaches so far that it would hide the others."""
+    end = _FARTHEST * max([1, *(each["ratio"] or 0 for each in stored)])
+    return end if any((each["high"] or 0) > end for each in stored) else None
 
 
 def gain_chart(comparison: dict[str, Any]) -> Figure:
@@ -38,6 +45,8 @@ def gain_chart(comparison: dict[str, Any]) -> Figure:
             look: dict[str, Any] = style(2 * n) | {"linestyle": "none"}
             axes.errorbar(100 * (ratios - 1), rows, xerr=100 * bars, label=label, **look)
         axes.axvline(0, color=COLOURS[1], linewidth=1)
+        if end := _axis_end([comparison[part][name] for part in series for name in names]):
+            axes.set_xlim(-100, 100 * (end - 1))
         axes.set_yticks(range(len(names)), [PHRASES[name].capitalize() for name in names])
         axes.set(xlabel="Change from standalone (%), with 95% intervals", ylim=(len(names) - 0.5, -0.5))
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
@@ -120,6 +129,8 @@ def _curve(axes: Axes, found: dict[str, Any], part: str, zero: float) -> None:
     rows = [row for row in found["tried"] if row[part]["ratio"] is not None]
     ratios, bars = _with_bars([row[part] for row in rows])
     axes.errorbar([row["value"] for row in rows], 100 * (ratios - zero), 100 * bars, elinewidth=0.7, **style(0))
+    if end := _axis_end([row[part] for row in rows]):
+        axes.set_ylim(-100 * zero, 100 * (end - zero))
     answer = found[part]
     if answer["value"] is not None:
         axes.axvline(answer["value"], color=COLOURS[2], linestyle="--", label=f"at {rounded(answer['value'])}")

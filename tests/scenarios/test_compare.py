@@ -156,6 +156,12 @@ def test_missing_and_zero_figures_have_no_ratio():
     assert paired_ratio(metric(1, 3), metric(1, 1, 1)) == Ratio(2, None)
 
 
+def test_a_vast_interval_runs_off_the_plot(slow_links):
+    comparison = copy.deepcopy(slow_links)
+    comparison.summary["gain"]["user_p5"] = Ratio(2, None, 4e-6, 1e6)._asdict()
+    assert comparison.plot("gains").axes[0].get_xlim() == (-100, 500)
+
+
 def test_drops_that_share_a_channel_get_no_intervals(slow_links):
     result = copy.deepcopy(slow_links.scenario)
     result.summary["network"]["independent_drops"] = False
