@@ -13,6 +13,7 @@ Nothing is ever waited for:
 - A BTS whose report is overdue stays in use on its last one for `csi.hold_slots`, and is then left out.
 - A request that misses `answer` is discarded, and gets no reply.
 - A missing reply counts as a refusal. The helper may still be nulling, which then costs it rate.
+- A round carries no more data than the links can deliver in time, and is dropped if they are too busy for its commands.
 - Where BTSs can work alone, a round opens only if the `Mode` expects it to do better than they would.
 """
 
@@ -78,16 +79,20 @@ class Controller:
         sender: Sender | None = None,
         watches: bool = False,
         moving: bool = False,
+        help_period: int = 1,
+        coordinates: bool = True,
     ) -> None:
         """age_slots: the time from a round's measurement to its transmission.
 
         sender: by default, of full buffers. watches: whether its BTSs report only on those whom it lists.
         moving: whether the channel lasts from slot to slot.
+        help_period: it asks for help in one round of so many, or never if 0. coordinates: as in `Mode`.
         """
         self._roster = roster
         self._shape = shape
         self._algorithms = algorithms
         self._age_slots = age_slots
+        self._help_period = help_period
         self._bits = csi.precoder_bits or csi.bits
         self._streams = min(algorithms.plan_streams or shape.rx, shape.rx)
         self._sender = sender or ShannonSender(Queues(len(roster.users), full=True), symbols=1.0, overhead=0.0)
@@ -96,7 +101,8 @@ class Controller:
         self._averages = Averages(len(roster.users), math.floor(age_slots), self._sender.data_share)
         self._desk = HelpDesk(roster, shape)
         self._watch = Watch(roster, math.floor(age_slots), csi.period) if watches else None
-        self._mode = None if algorithms.oldest_useful is None else Mode(algorithms.oldest_useful, age_slots)
+        oldest_useful = algorithms.oldest_useful
+        self._mode = None if oldest_useful is None else Mode(oldest_useful, age_slots, coordinates)
         self._rounds: dict[int, _Round] = {}
         self._idle: set[int] = set()  # the open rounds in which nobody has data
         self.outcomes: dict[int, Outcome] = {}  # of the closed rounds, for the owner to take
@@ -139,7 +145,7 @@ class Controller:
         plans = [Plan(self._roster, algorithms, band, candidates) for band in self._known(round_, live).subbands]
         self._rounds[round_] = state = _Round(live, plans)
         self._averages.note(round_, plans)
-        if algorithms.help is None:
+        if algorithms.help is None or not self._help_period or round_ % self._help_period:
             return []
         for plan in plans:
             for bid in plan.bids(algorithms.help):
@@ -176,7 +182,8 @@ class Controller:
         state.joint.improve(known)
         return state.joint.share(known)
 
-    def precode(self, round_: int) -> Outbox:
+    def precode(self, round_: int, room_bits: float | None = math.inf) -> Outbox:
+        """room_bits: the users' data that the links to its BTSs can deliver in time. None: not even the commands."""
         state = self._rounds.pop(round_, None)
         self._idle.discard(round_)
         outbox: Outbox = []
@@ -187,7 +194,11 @@ class Controller:
             if self._watch:
                 self._watch.note(round_, np.flatnonzero(has_data))
                 outbox += self._watch.lists(round_)
-        commands = self._close(round_, state, wanted) if state else []
+        commands: Outbox = []
+        if state and room_bits is not None:
+            commands = self._close(round_, state, wanted, room_bits)
+        elif state:
+            self._sender.pass_over(round_, [plan.expected_rates() for plan in state.plans])
         if self._mode and not commands:
             message = WorkAlone(round=round_, sender=self._roster.cluster, reports=self._mode.wants_reports(round_))
             commands = [Addressed(site, message) for site in self._roster.sites]
@@ -210,18 +221,18 @@ class Controller:
             return False
         return self._mode.judge(round_, self._known(round_, live).aged)
 
-    def _close(self, round_: int, state: _Round, wanted: Flags | None) -> Outbox:
+    def _close(self, round_: int, state: _Round, wanted: Flags | None, room_bits: float) -> Outbox:
         """wanted: the users who still have data, unless all have."""
         roster, known = self._roster, self._known(round_, state.live)
         if state.joint:
             state.joint.improve(known)
-            loaded = state.joint.load(self._sender, wanted)
+            loaded = state.joint.load(self._sender, wanted, room_bits)
         else:
             if wanted is not None:
                 for plan in state.plans:
                     plan.keep_only(wanted)
             precoded = [plan.precode(band) for plan, band in zip(state.plans, known.subbands, strict=True)]
-            loaded = self._sender.load(round_, precoded)
+            loaded = self._sender.load(round_, precoded, room_bits)
         self.outcomes[round_] = Outcome(
             requests=sum(map(len, state.asked.values())),
             dropped_users=sum(plan.dropped for plan in state.plans),

@@ -2,10 +2,16 @@
 
 from dataclasses import replace
 
+from emulation.setup.footprint import check_memory
 from emulation.setup.job import Job, blamed_on, build_job
 from emulation.setup.scenario import Scenario
-from emulation.setup.timing.deadlines import derive_timeline, fits_a_slot
+from emulation.setup.timing.deadlines import bounds_suffice
+from emulation.setup.timing.settling import settles_slowly, warmup_slots
+from emulation.setup.timing.timeline import Timeline
 from mimo_base.settings import SLOT_MS
+
+_measured: dict[str, Timeline] = {}
+_settled: dict[str, Timeline] = {}
 
 
 def prepare(
@@ -14,17 +20,41 @@ def prepare(
     """Check and build what every drop shares. `here`: the run must fit this machine."""
     job = replace(build_job(scenario, trace, dump_slot, here), user_slots=user_slots)
     with blamed_on(job.scenario):
-        if job.timeline.moving or not fits_a_slot(job.scenario, job.world):
-            job = _with_measured_deadlines(job)
-        timeline = job.timeline
-        first_ms = -timeline.warmup_slots * SLOT_MS - timeline.age_ms
-        job.world.check_span(first_ms, last_ms=(job.scenario.run.slots - 1) * SLOT_MS, age_ms=timeline.age_ms)
+        _check_span(job)  # latency alone may be too much, which is quicker to tell
+    job = replace(job, timeline=_timeline(job))
+    with blamed_on(job.scenario):
+        _check_span(job)
+        check_memory(job.scenario, job.world, dump_slot is not None, here, job.timeline.delay_slots)
     return job
 
 
-def _with_measured_deadlines(job: Job) -> Job:
-    from emulation.engines import pilot  # loads the kernels
+def _check_span(job: Job) -> None:
+    timeline = job.timeline
+    first_ms = -timeline.warmup_slots * SLOT_MS - timeline.age_ms
+    job.world.check_span(first_ms, last_ms=(job.scenario.run.slots - 1) * SLOT_MS, age_ms=timeline.age_ms)
 
-    if job.timeline.moving and not pilot.is_needed(job):
-        return job
-    return replace(job, timeline=derive_timeline(job.scenario, job.world, pilot.sending_times(job)))
+
+def _timeline(job: Job) -> Timeline:
+    """With the deadlines and the warm-up that dry runs find, where the scenario leaves them open."""
+    scenario, timeline = job.scenario, job.timeline
+    measures, settles = not bounds_suffice(scenario, job.world), settles_slowly(scenario, job.world)
+    if not (measures or settles):
+        return timeline
+    from emulation.engines.dry_run import stand_in  # these load the kernels
+    from emulation.engines.steady_state import settled_timeline
+    from emulation.engines.waits import measured_timeline
+
+    dry = stand_in(scenario)
+    key = repr(dry.identity())
+    if measures:
+        if key not in _measured:
+            with blamed_on(scenario):
+                _measured[key] = measured_timeline(dry)
+        timeline = _measured[key]
+    timeline = replace(timeline, warmup_slots=warmup_slots(scenario, job.world, timeline.round_ms))
+    if not settles:
+        return timeline
+    key += repr(timeline)
+    if key not in _settled:
+        _settled[key] = settled_timeline(dry, timeline)
+    return _settled[key]

@@ -100,12 +100,24 @@ class JointRound:
         for plan, band in zip(self._plans, known.subbands, strict=True):
             plan.improve(band)
 
-    def load(self, sender: Sender, wanted: Flags | None) -> Loaded:
-        """Put data on the beams of its own users: of those who are `wanted`, unless that is all."""
+    def load(self, sender: Sender, wanted: Flags | None, room_bits: float) -> Loaded:
+        """Put data on the beams of its own users: of those who are `wanted`, unless that is all.
+
+        They come first on the links. A home's users are sent to only if all their data fits beside that.
+        """
         precoded = [plan.own_beams(self._rx) for plan in self._plans]
         if wanted is not None:
             precoded = [band.only(wanted[band.positions]) for band in precoded]
-        loaded = sender.load(self._round, precoded, beams_fixed=True)
+        spare_rate = room_bits / sender.symbols - float(
+            np.minimum(sender.planned_rates(precoded), sender.most_rates()).sum()
+        )
+        for home, rate in sorted(self._guest_rates.items()):
+            if rate > spare_rate:
+                del self._guest_rates[home]
+            else:
+                spare_rate -= rate
+                room_bits -= rate * sender.symbols
+        loaded = sender.load(self._round, precoded, room_bits, beams_fixed=True)
         return loaded._replace(payload=loaded.payload._replace(guest_rate=sum(sorted(self._guest_rates.values()))))
 
     def beamed(self, loaded: Loaded) -> list[Beamed]:

@@ -4,6 +4,8 @@ Together they lose to old CSI, and to commands that go missing. Once either is t
 tells its BTSs to work alone and to stop reporting. It tries again later, and waits longer after each failure.
 """
 
+import math
+
 from messages.cooperation import LinkStatus
 
 _MOST_MISSED = 0.04  # of the commands
@@ -15,12 +17,15 @@ _PROVEN_ROUNDS = 200  # together, after which earlier failures are forgiven
 
 
 class Mode:
-    def __init__(self, oldest_useful: float, age_slots: float) -> None:
-        """oldest_useful: the share of the channel's power that age may hide before BTSs are better off alone."""
+    def __init__(self, oldest_useful: float, age_slots: float, coordinates: bool = True) -> None:
+        """oldest_useful: the share of the channel's power that age may hide before BTSs are better off alone.
+
+        coordinates: False if the links are known to be too slow, so that it rests throughout.
+        """
         self._oldest_useful = oldest_useful
         self._first_rest = _FIRST_REST + round(_REST_IN_ROUND_TRIPS * age_slots)
         self._rest = self._first_rest
-        self._resting_until = 0
+        self._resting_until = 0 if coordinates else math.inf
         self._expected = float(_BENEFIT_OF_DOUBT)
         self._missed = 0.0
 

@@ -1,10 +1,12 @@
 """The link layer of `phy.rate = "nr"`: one block for each served user, at an MCS chosen from the planned SINRs."""
 
+import math
+
 import numpy as np
 
 from cluster_ctrl.link_layer.harq import Harq
 from cluster_ctrl.link_layer.queues import Queues
-from cluster_ctrl.link_layer.sender import Loaded, Payload, Sender
+from cluster_ctrl.link_layer.sender import Loaded, Payload, Sender, within
 from cluster_ctrl.plan import Precoded
 from messages.blocks import Block, PhySettings
 from messages.schemas import AckReport
@@ -30,7 +32,9 @@ class NrSender(Sender):
         has_data[list(self._harq.to_repeat)] = True
         return has_data
 
-    def load(self, round_: int, precoded: list[Precoded], beams_fixed: bool = False) -> Loaded:
+    def load(
+        self, round_: int, precoded: list[Precoded], room_bits: float = math.inf, beams_fixed: bool = False
+    ) -> Loaded:
         self._harq.expire(round_)
         users, rx = len(self.queues.taken), precoded[0].precoders.shape[2]
         sinrs = np.zeros((users, len(precoded), rx))
@@ -43,36 +47,52 @@ class NrSender(Sender):
             sinrs[band.positions, subband] = own
         by_stream = sinrs.reshape(users, len(precoded) * rx)  # a cluster may have no user
         choice = choose(by_stream, self._harq.offsets_db(), self._required, self._least)
-        blocks = self._blocks(choice, len(precoded))
+        blocks = self._blocks(round_, choice, len(precoded), room_bits)
         self._harq.sent(round_, blocks)
-        turns = self._planned_rates(precoded)  # a user who is too weak for any block has had its turn too
-        turns[[block.user for block in blocks]] = [block.bits / self._symbols for block in blocks]
+        turns = self.planned_rates(precoded)  # a user who is too weak for any block has had its turn too
+        turns[choice.layers > 0] = 0.0  # unless the links had room for one
+        turns[[block.user for block in blocks]] = [block.bits / self.symbols for block in blocks]
         bits = sum(block.bits for block in blocks)
-        used = choice.used.reshape(sinrs.shape)
+        used = np.zeros(sinrs.shape, bool)
+        loaded = [block.user for block in blocks]
+        used[loaded] = choice.used.reshape(sinrs.shape)[loaded]
         precoded = [_only(band, used[band.positions, subband]) for subband, band in enumerate(precoded)]
         streams = np.concatenate([used[band.positions, subband] for subband, band in enumerate(precoded)])
-        payload = Payload(bits / self._symbols, turns, bits, tuple(blocks))
+        payload = Payload(bits / self.symbols, turns, bits, tuple(blocks))
         return Loaded(precoded, payload, np.packbits(streams).tobytes())
 
     def withdraw(self, round_: int, users: Flags) -> None:
         self._harq.withdraw(round_, users)
 
-    def _blocks(self, choice: Choice, subbands: int) -> list[Block]:
-        """A retransmission goes before new data, and takes the user's whole turn."""
+    def _blocks(self, round_: int, choice: Choice, subbands: int, room_bits: float) -> list[Block]:
+        """A retransmission goes before new data, and takes the user's whole turn. New data is cut to fit the links."""
         harq, taken = self._harq, self.queues.taken
-        users = choice.layers.nonzero()[0]
-        mcs, layers = choice.mcs[users], choice.layers[users]
-        room = (EFFICIENCIES[mcs] * layers * (self._symbols * self.data_share / subbands)).astype(np.int64)
-        sizes = np.minimum(np.maximum(room, 1), self.queues.waiting()[users])
-        blocks = []
-        columns = users.tolist(), taken[users].tolist(), sizes.tolist(), mcs.tolist(), layers.tolist()
-        for user, start, bits, own_mcs, own_layers in zip(*columns, strict=True):
-            if user in harq.to_repeat:
-                blocks.append(harq.repeat(user))
+        scheduled = choice.layers.nonzero()[0].tolist()
+        symbols = self.symbols * self.data_share / subbands
+        on_air = np.maximum((EFFICIENCIES[choice.mcs] * choice.layers * symbols).astype(np.int64), 1)
+        wanted = np.minimum(on_air, self.queues.waiting()) * (choice.layers > 0)
+        blocks: dict[int, Block] = {}
+        held_bits = 0
+        for user in [user for user in scheduled if user in harq.to_repeat]:
+            wanted[user], bits = 0, harq.to_repeat[user][0].bits
+            if bits <= room_bits or not blocks:  # a block cannot be cut, and one alone needs the smallest commands
+                blocks[user] = harq.repeat(user)
+                room_bits -= bits
             else:
-                blocks.append(Block(user, harq.free_process(user), start, bits, own_mcs, own_layers, attempt=0))
-                taken[user] = start + bits
-        return blocks
+                held_bits += bits
+        sizes = within(wanted, max(room_bits, 0.0)).astype(np.int64)
+        for user in sizes.nonzero()[0].tolist():
+            start, bits, mcs, layers = (
+                int(taken[user]),
+                int(sizes[user]),
+                int(choice.mcs[user]),
+                int(choice.layers[user]),
+            )
+            blocks[user] = Block(user, harq.free_process(user), start, bits, mcs, layers, attempt=0)
+            taken[user] = start + bits
+        if held_bits := held_bits + int((wanted - sizes).sum()):
+            self._held_bits[round_] = held_bits
+        return [blocks[user] for user in sorted(blocks)]
 
 
 def _on_eigenmodes(band: Precoded) -> Precoded:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from emulation.backhaul import ledger
 from emulation.backhaul.ledger import Account, mbps
 from emulation.backhaul.link import Link
+from emulation.backhaul.pacing import Pacing
 from emulation.backhaul.rows import DelayRow, LinkRow, MessageRow
 from emulation.backhaul.user_data import UserData
 from emulation.setup.job import Job
@@ -48,6 +49,12 @@ class Backhaul:
         self._trace: list[MessageRow] = []
         self.sample: list[MessageRow] = []
         self.user_data = UserData(job.scenario, job.world.layout.mast)
+        self._pacing = Pacing(job)
+        self._sends_samples = job.scenario.backhaul.split == "iq"
+
+    def room_bits(self, step: Step) -> float | None:
+        """How many of its users' bits the controller may send in this round. None if it can send no commands."""
+        return math.inf if self._job.world.on_site else self._pacing.room_bits(step)
 
     def send(self, step: Step, letter: Letter, behind_bytes: float = 0.0) -> int | None:
         """Carry and count a letter that is sent behind so much user data. Returns its arrival in ns, if any."""
@@ -58,6 +65,9 @@ class Backhaul:
         behind_bytes += joint_bytes
         headers = flow.link.settings.headers_for(len(letter.data))
         size = len(letter.data) + headers
+        overflows = flow.link.is_full(step.now_ns)
+        if letter.kind.route == Route.DOWN:
+            self._pacing.note(step, flow.link, size + (behind_bytes if self._sends_samples else 0.0))
         arrival = flow.link.carry(step.now_ns, size + behind_bytes, step.air_slot, CODES[letter.kind] + 256 * step.turn)
         if arrival is not None and self._job.outages and self._cut(letter, step.now_ns, arrival):
             arrival = None
@@ -65,6 +75,7 @@ class Backhaul:
             return arrival
         status = self._status(step, arrival)
         flow.account.add(size, headers, status, None if arrival is None else arrival - step.now_ns)
+        flow.account.overflows += overflows
         flow.account.user_data_bytes += joint_bytes
         if self._job.trace or step.round == self._sample_round:
             row = MessageRow(
@@ -117,6 +128,7 @@ class Backhaul:
                 late=account.outcomes[ledger.LATE],
                 lost=account.outcomes[ledger.LOST],
                 in_flight=account.outcomes[ledger.IN_FLIGHT],
+                lost_in_queue=account.overflows,
                 mean_mbps=mean,
                 peak_mbps=mbps(account.largest, 1),
                 user_data_mbps=mbps(account.user_data_bytes, self._slots),
@@ -146,7 +158,11 @@ class Backhaul:
         far_end = self._far_end(letter)
         if (route, far_end) not in self._links:
             settings = backhaul.inter if route == Route.PEER else backhaul.intra
-            self._links[route, far_end] = Link(settings, keyed.key(self._drop_key, self._cluster, route, far_end))
+            timeline = self._job.timeline
+            waits = {Route.UP: timeline.waits.csi_ms, Route.DOWN: timeline.waits.precoder_ms}
+            patience_ms = max(waits.get(route, timeline.help_ms) - settings.latency_ms, 0.0)
+            key = keyed.key(self._drop_key, self._cluster, route, far_end)
+            self._links[route, far_end] = Link(settings, key, patience_ms)
         flow = _Flow(
             kind=letter.kind,
             source=f"{'bts' if route == Route.UP else 'ctrl'}{letter.sender}",

@@ -33,10 +33,11 @@ def _three_digits(number: int) -> int:
 class Account:
     """Delays are counted to three significant digits, so an account does not grow with the run."""
 
-    __slots__ = ("bytes", "delays_ns", "header_bytes", "largest", "outcomes", "user_data_bytes")
+    __slots__ = ("bytes", "delays_ns", "header_bytes", "largest", "outcomes", "overflows", "user_data_bytes")
 
     def __init__(self) -> None:
         self.bytes = self.header_bytes = self.largest = 0
+        self.overflows = 0  # of the lost messages, those that found the queue full
         self.user_data_bytes = 0.0  # that went with the messages, between controllers
         self.outcomes = [0] * len(STATUSES)
         self.delays_ns: defaultdict[int, int] = defaultdict(int)

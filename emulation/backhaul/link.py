@@ -1,26 +1,43 @@
 """One direction of a backhaul link: a queue before a line of fixed capacity, then latency, jitter and loss."""
 
 from emulation.setup.settings import LinkSettings
-from emulation.setup.timing.timeline import NS_PER_MS
+from emulation.setup.timing.timeline import NS_PER_MS, SLOT_NS
 from mimo_math import keyed
 from mimo_math.keyed import Purpose
 
 
 class Link:
-    def __init__(self, settings: LinkSettings, key: int) -> None:
-        self.settings, self._key = settings, key
+    def __init__(self, settings: LinkSettings, key: int, patience_ms: float = 0.0) -> None:
+        """patience_ms: the longest that a round allows its messages for queueing and sending on this link."""
+        self.settings = settings
+        self._key = key
         self._ns_per_byte = 8000 / settings.capacity_mbps
         self._latency_ns = settings.latency_ms * NS_PER_MS
-        self._longest_wait_ns = settings.queue_kb * 1000 * self._ns_per_byte
+        self._round_ns = patience_ms * NS_PER_MS  # grows to the longest that a burst has taken
+        self._burst_at_ns: int | None = None
+        self._burst_wait_ns = 0.0  # what the first message of that burst found
         self._free_at_ns = float("-inf")
+
+    def backlog_ns(self, now_ns: int) -> float:
+        return max(self._free_at_ns - now_ns, 0)
+
+    def is_full(self, now_ns: int) -> bool:
+        """Without a `queue_kb`, the queue holds a round's and a slot's worth, and takes a burst whole or not at all."""
+        if self.settings.queue_kb is not None:
+            return self.backlog_ns(now_ns) > self.settings.queue_kb * 1000 * self._ns_per_byte
+        wait_ns = self._burst_wait_ns if now_ns == self._burst_at_ns else self.backlog_ns(now_ns)
+        return wait_ns > self._round_ns + SLOT_NS
 
     def carry(self, now_ns: int, size: float, round_: int, kind: int) -> int | None:
         """When `size` bytes handed over now have all arrived, or None if they are lost. Calls come in time order."""
-        settings, wait = self.settings, max(self._free_at_ns - now_ns, 0)
-        if wait > self._longest_wait_ns:
+        settings, wait = self.settings, self.backlog_ns(now_ns)
+        if self.is_full(now_ns):
             return None
+        if now_ns != self._burst_at_ns:
+            self._burst_at_ns, self._burst_wait_ns = now_ns, wait
         delay = wait + size * self._ns_per_byte
         self._free_at_ns = now_ns + delay
+        self._round_ns = max(self._round_ns, delay - self._burst_wait_ns)
         if settings.loss and keyed.chance(self._key, Purpose.LOSS, round_, kind) < settings.loss:
             return None
         if settings.jitter_ms:

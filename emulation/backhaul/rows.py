@@ -33,6 +33,7 @@ class LinkRow(NamedTuple):
     late: int
     lost: int
     in_flight: int
+    lost_in_queue: int
     mean_mbps: float
     peak_mbps: float
     user_data_mbps: float

@@ -52,7 +52,7 @@ class UserData:
         self._sent[round_] = _Sent(firsts, payload.planned_rate, payload.guest_rate)
         rate = payload.planned_rate
         if not self._known_ahead and self._latest_rate is not None:
-            rate = min(self._latest_rate, payload.waiting_bits / slot_symbols(self._scenario))
+            rate = min(self._latest_rate, payload.most_bits / slot_symbols(self._scenario))
         split = self._scenario.backhaul.split
         size = user_data_bytes(self._scenario, rate + payload.guest_rate)[split]
         return {site: size if first or split == "iq" else 0.0 for site, first in firsts.items()}

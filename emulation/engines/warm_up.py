@@ -5,6 +5,7 @@ from emulation.engines.collector import collecting_rarely
 from emulation.rounds.shard import Shard
 from emulation.setup.job import build_job
 from emulation.setup.scenario import Scenario
+from emulation.setup.settings import LinkSettings
 
 _done: set[str] = set()
 
@@ -26,6 +27,7 @@ def warm_up(scenario: Scenario) -> None:
             "network": {"cluster_size": 1, "users_per_cell": 3, "coordination_distance": 1},
             "radio": {"rx_antennas": rx, "tx_antennas": 3 * rx, "speed_kmh": scenario.radio.speed_kmh} | rays,
             "control": control,
+            "backhaul": dict.fromkeys(("intra", "inter"), LinkSettings().unlimited()),
             "phy": {"rate": scenario.phy.rate},
             "csi": {"bits": min(scenario.csi.bits, scenario.csi.precoder_bits or 32), "predict": scenario.csi.predict},
         }

@@ -91,18 +91,13 @@ def _backhaul(job: Job) -> Iterator[Assumption]:
         yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
     if _asks_for_help(job) and _is_ideal(backhaul.inter):
         yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
-    if not job.world.on_site and backhaul.split == "none":
-        yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of the links to the BTSs.")
-    if _asks_for_help(job) and job.scenario.control.joint_rounds:
-        yield Assumption(
-            "control.help",
-            "free sharing of user data",
-            "joint service's data reaches other clusters at once, and takes nothing of the links between them.",
-        )
+    shares_data = _asks_for_help(job) and job.scenario.control.joint_rounds
+    if backhaul.split == "none" and (shares_data or not job.world.on_site):
+        yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of any link.")
 
 
 def _asks_for_help(job: Job) -> bool:
-    return job.scenario.control.help != "none" and job.world.cluster_count > 1
+    return job.scenario.control.help != "none" and job.world.cluster_count > 1 and job.timeline.help_period > 0
 
 
 def _is_ideal(link: LinkSettings) -> bool:

@@ -13,7 +13,7 @@ _BUSY = 0.9
 _UNFINISHED = 0.25
 _KNOWN = 0.99  # the highest percentile of delay in the summary
 _BLER_TOLERANCE = 0.03
-_ENOUGH_BLOCKS = 500
+_BY_CHANCE = 2.0  # standard deviations of the count of failures
 
 
 def link_layer_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
@@ -63,7 +63,8 @@ def _unused_arrivals(job: Job) -> Iterator[Notice]:
 
 def _outer_loop(job: Job, phy: dict[str, Any]) -> Iterator[Notice]:
     target = job.scenario.phy.target_bler
-    if phy["blocks"] < _ENOUGH_BLOCKS or abs(phy["first_bler"] - target) <= _BLER_TOLERANCE:
+    chance = _BY_CHANCE * math.sqrt(target * (1 - target) / max(phy["blocks"], 1))
+    if not phy["blocks"] or abs(phy["first_bler"] - target) <= max(min(_BLER_TOLERANCE, target), chance):
         return
     cause = (
         "SINRs may be beyond the highest MCS" if phy["first_bler"] < target else "even the lowest MCS may be failing"

@@ -12,7 +12,7 @@ from messages.schemas import AckReport, Message, Route, WatchList
 from messages.wire import TYPES
 from mimo_base.arrays import Array
 
-_COUNTS = ("messages", "bytes", "header_bytes", *STATUSES)
+_COUNTS = ("messages", "bytes", "header_bytes", *STATUSES, "lost_in_queue")
 _SPLITS = ("bits", "iq")
 
 
@@ -33,6 +33,7 @@ class Load:
         self._data_mbps: defaultdict[str, float] = defaultdict(float)  # by split, summed over links and drops
         self._signalling: defaultdict[_Link, float] = defaultdict(float)  # utilisation, summed over drops
         self._utilisation: defaultdict[_Link, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
+        self._held_rate = self._sum_rate = 0.0  # summed over clusters and slots
 
     def add_links(self, rows: Array) -> None:
         for kind in np.unique(rows["type"]):
@@ -51,6 +52,10 @@ class Load:
         ].tolist():
             self._data_mbps["peer"] += data_mbps
             self._utilisation[self._link("peer", source.decode(), target.decode())][drop] += data_mbps / capacity_mbps
+
+    def add_slots(self, rows: Array) -> None:
+        self._held_rate += float(rows["held_rate"].sum())
+        self._sum_rate += float(rows["sum_rate"].sum())
 
     def add_delays(self, rows: Array) -> None:
         for kind, delay, count in rows[["type", "delay_ms", "messages"]].tolist():
@@ -86,10 +91,16 @@ class Load:
             for split in _SPLITS
         }
         between = self._data_mbps["peer"] / drops / world.cluster_count
+        held_share = self._held_rate / (self._held_rate + self._sum_rate or 1)
         return {
             "signalling_mbps_per_cluster": self._per_cluster(sum(counts["bytes"] for counts in self._counts.values())),
             **{route.name.lower(): self._direction(route) for route in (Route.UP, Route.DOWN, Route.PEER)},
-            "user_data": {"computed": True, **splits, "between_clusters_mbps_per_cluster": between},
+            "user_data": {
+                "computed": True,
+                **splits,
+                "between_clusters_mbps_per_cluster": between,
+                "held_share": held_share,
+            },
         }
 
     def _link(self, direction: str, source: str, target: str) -> _Link:

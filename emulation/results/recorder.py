@@ -50,8 +50,13 @@ class Recorder:
         self._keeps_user_slots = job.user_slots
         self._user_slots: list[UserSlotRow] = []
 
-    def add_slot(self, step: Step, received: Received, commanded: list[int], alone_bts: int, outcome: Outcome) -> None:
-        """commanded: the sites that sent their controller's precoder. alone_bts: how many others sent their own."""
+    def add_slot(
+        self, step: Step, received: Received, commanded: list[int], alone_bts: int, outcome: Outcome, held_rate: float
+    ) -> None:
+        """commanded: the sites that sent their controller's precoder. alone_bts: how many others sent their own.
+
+        held_rate: what the air had room for, but the links to the BTSs had not.
+        """
         slot, sum_rate = step.slot, float(received.rates.sum()) / self._scenario.radio.subbands
         self._backhaul.user_data.count(step.round, commanded, sum_rate, counted=slot >= 0)
         if slot < 0:
@@ -68,6 +73,7 @@ class Recorder:
             sum_rate=sum_rate,
             effective_sum_rate=received.effective_rates.sum() / subbands,
             planned_rate=outcome.planned_rate,
+            held_rate=held_rate,
             served_users=round(received.subbands.sum()),
             active_bts=len(commanded) + alone_bts,
             alone_bts=alone_bts,

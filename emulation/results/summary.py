@@ -44,6 +44,7 @@ class Summary:
                 self._users.append(rows[_KEPT].astype([(name, rows.dtype[name]) for name in _KEPT]))
             case "slots":
                 self._add_slots(rows)
+                self._load.add_slots(rows)
             case "links":
                 self._load.add_links(rows)
             case "delays":
@@ -112,6 +113,8 @@ class Summary:
         waits_ms = [round(wait_ms * NS_PER_MS) / NS_PER_MS for wait_ms in timeline.waits]
         return {
             "deadlines": dict(zip(timeline.waits._fields, waits_ms, strict=True)),
+            "shared_data_ms": timeline.shared_data_ms,
+            "help_period": timeline.help_period,
             "round_ms": timeline.round_ms,
             "warmup_slots": timeline.warmup_slots,
             "csi_age_ms": self._age_sum_ms / self._aged_slots if self._aged_slots else None,

@@ -10,7 +10,7 @@ from mimo_base.arrays import Array
 if TYPE_CHECKING:
     from emulation.setup.job import Job
 
-FORMAT = 2
+FORMAT = 3
 BLOCK_SLOTS = 256  # rows are handed to the store once in this many slots
 HELP_OUTCOMES = ("granted", "priced", "no_room", "too_costly", "no_csi", "unanswered")  # the verdicts, then none
 
@@ -41,6 +41,7 @@ class SlotRow(NamedTuple):
     sum_rate: float
     effective_sum_rate: float
     planned_rate: float
+    held_rate: float
     served_users: int
     active_bts: int
     alone_bts: int

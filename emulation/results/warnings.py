@@ -5,33 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from emulation.results.backhaul_warnings import backhaul_warnings, sent_on
 from emulation.results.link_warnings import link_layer_warnings
 from emulation.setup.idle_keys import idle_keys, notices_for
 from emulation.setup.job import Job
-from emulation.setup.timing.staleness import Staleness
-from messages.wire import TYPES
 from mimo_base.errors import InputError
 from mimo_base.notices import Idle, Notice
 from radio_env.channels.propagation import NEAREST_M
 
-_LINKS = {
-    "up": ("intra", "from a BTS to its controller", "lower csi.bits, or raise csi.period"),
-    "down": ("intra", "from a controller to a BTS", "lower csi.precoder_bits, or choose another backhaul.split"),
-    "peer": ("inter", "between controllers", "let fewer users ask for help"),
-}
-_LATE_SHARE = 0.05
 _MOSTLY = 0.5
-_HELP_WAIT_LOSS = 0.04
-_LONG_QUEUE_MS, _QUEUE_LOSS = 8.0, 0.1
 _MISSING_INTERFERENCE_DB = 1.5
 
 
 def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
     return [
         *job.world.warnings,
-        *_slow_links(job, summary),
-        *_long_queue(job, summary),
-        *_slow_help(job),
+        *backhaul_warnings(job, summary),
+        *_unsettled(job),
         *_small_network(job),
         *_small_cells(job),
         *_no_handover(job),
@@ -41,55 +31,13 @@ def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
     ]
 
 
-def _is_overloaded(load: dict[str, Any]) -> bool:
-    return bool(load["worst_drop_utilisation"] > 1)
-
-
-def _slow_links(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
-    for direction, (table, ends, cure) in _LINKS.items():
-        load, key = summary["load"][direction], f"backhaul.{table}.capacity_mbps"
-        if _is_overloaded(load):
-            yield Notice(
-                key,
-                f"A link {ends} is overloaded: it is offered {load['worst_drop_utilisation']:.0%} of its capacity "
-                f"over a drop. Its queue grows, so the figures depend on the run's length. Raise {key}, {cure}.",
-            )
-        elif direction == "down" and load["late_share"] > _LATE_SHARE:
-            by_hand = job.scenario.backhaul.deadlines.precoder_ms is not None
-            key = "backhaul.deadlines.precoder_ms" if by_hand else key
-            yield Notice(key, f"{load['late_share']:.0%} of the precoders came too late to be used. Raise {key}.")
-
-
-def _long_queue(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
-    """Such a wait can lower the rates until they fit the link, which then does not look overloaded."""
-    if any(_is_overloaded(summary["load"][direction]) for direction in ("up", "down")):
-        return  # that has its own warning
-    backhaul, waits = job.scenario.backhaul, job.timeline.waits
-    queue_ms = waits.precoder_ms - backhaul.intra.latency_ms - backhaul.intra.jitter_ms
-    if backhaul.deadlines.precoder_ms is not None or not job.timeline.moving or queue_ms < _LONG_QUEUE_MS:
-        return
-    cost, age_ms = Staleness(job.scenario), waits.csi_ms + waits.precoder_ms
-    if cost.precoder_loss(age_ms) - cost.precoder_loss(age_ms - queue_ms) > _QUEUE_LOSS:
+def _unsettled(job: Job) -> Iterator[Notice]:
+    if not job.timeline.settled:
         yield Notice(
-            "backhaul.intra.capacity_mbps",
-            f"The links to the BTSs can hardly carry the users' data. Precoders are given {queue_ms:.3g} ms to queue, "
-            "which ages them. Raise backhaul.intra.capacity_mbps, or try other backhaul.deadlines.precoder_ms.",
-        )
-
-
-def _slow_help(job: Job) -> Iterator[Notice]:
-    waits = job.timeline.waits
-    if job.scenario.control.help == "none" or not job.timeline.moving:
-        return
-    cost, help_ms = Staleness(job.scenario), waits.help_ms(job.timeline.joint_rounds)
-    if (
-        cost.schedule_loss(job.timeline.round_ms) - cost.schedule_loss(job.timeline.round_ms - help_ms)
-        > _HELP_WAIT_LOSS
-    ):
-        yield Notice(
-            "control.help",
-            f"Each schedule waits {help_ms:.3g} ms for help, which at this speed may cost more than the help brings. "
-            'Compare with control.help = "none".',
+            "run.warmup_slots",
+            f"A dry run's results did not hold still after any warm-up that was tried, so these, after "
+            f"{job.timeline.warmup_slots} slots, may depend on it. Compare with a longer run.warmup_slots"
+            + ("; if queues keep growing, the traffic overloads some users." if job.demand else "."),
         )
 
 
@@ -161,13 +109,13 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
             f"An outage silences a BTS in {silence:.0%} of the slots, and its users wait for it. Shorten the outage, "
             f"or let it last from slot 0 to {job.scenario.run.slots - 1}, so that they attach elsewhere.",
         )
-    for direction in ("up", "down"):
+    for direction, ends in (("up", "from"), ("down", "to")):
         load = summary["load"][direction]
         missed = (load["late_share"] or 0) + (load["lost_share"] or 0)
         if missed > _MOSTLY and not job.outages:  # what an outage cuts counts as lost too
             return Notice(
                 "backhaul.intra",
-                f"{missed:.0%} of the messages {_LINKS[direction][1]} were late or lost. Use a better link, longer "
+                f"{missed:.0%} of the messages {ends} the BTSs were late or lost. Use a better link, longer "
                 'backhaul.deadlines, or control.fallback = "local".',
             )
     weak = " Some may be too weak for the lowest MCS: see network.association." if summary["phy"] else ""
@@ -196,24 +144,14 @@ def _idle_in_this_run(job: Job, summary: dict[str, Any]) -> Iterator[Idle]:
     load, scenario = summary["load"], job.scenario
     if not (load["up"]["late_share"] or load["up"]["lost_share"] or scenario.outages):
         yield Idle(("csi.hold_slots",), "while no report is late or lost; leave it unset")
-    if not job.timeline.moving and not any(load[direction]["late_share"] for direction in _LINKS):
+    late = any(load[direction]["late_share"] for direction in ("up", "down", "peer"))
+    if not (job.timeline.moving or late or load["user_data"]["held_share"]):
         times = [f"backhaul.{table}.{key}" for table in ("intra", "inter") for key in ("latency_ms", "jitter_ms")]
         reason = "on the rates without a speed, since the channel then holds for the whole slot; set radio.speed_kmh"
         yield Idle((*times, "backhaul.deadlines"), reason)
     traffic = summary["traffic"]
     if traffic and not traffic["packets"]["refused"]:
         yield Idle(("traffic.queue_kb",), "while no queue fills; leave it unset")
-    data_mbps = load["user_data"].get(scenario.backhaul.split, {}).get("peak_link_mbps", 0)
     for table in ("intra", "inter"):
-        directions = [direction for direction, (own, _, _) in _LINKS.items() if own == table]
-        kinds = [kind.__name__ for kind in TYPES if kind.route.name.lower() in directions]
-        kinds = [kind for kind in kinds if kind in summary["backhaul"]]
-        peak_mbps = sum(
-            sent["peak_link_mbps"] for kind, sent in summary["backhaul"].items() if kind in kinds
-        ) + data_mbps * (table == "intra")
-        link = getattr(scenario.backhaul, table)
-        shorter = link.queue_kb < type(link).model_fields["queue_kb"].default
-        if not any(load[direction]["lost_share"] for direction in directions) and (
-            shorter or peak_mbps < link.capacity_mbps
-        ):
+        if not any(sent["lost_in_queue"] for sent in sent_on(table, summary).values()):
             yield Idle((f"backhaul.{table}.queue_kb",), "while no queue fills; leave it unset")

@@ -21,7 +21,7 @@ class Cluster:
         self.view = view = drop.view(number)
         backhaul = Backhaul(job, drop, number)
         self.post = Post(job, view.roster, backhaul)
-        bearers = make_bearers(job, drop, view.roster)
+        self.bearers = bearers = make_bearers(job, drop, view.roster)
         self.driver = ControllerDriver(job, drop.index, view.roster, self.post, bearers)
         self.radio = Radio(job, drop, view, bearers)
         self.recorder = Recorder(job, drop.index, view, backhaul, bearers.take_rows)

@@ -35,6 +35,8 @@ class ControllerDriver:
             bearers.sender,
             job.watches,
             moving=scenario.radio.moving,
+            help_period=job.timeline.help_period,
+            coordinates=job.timeline.coordinates,
         )
         self._outages = job.outages
         self._drop = drop

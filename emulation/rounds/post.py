@@ -57,6 +57,10 @@ class Post:
         for packet in self._carry(step, letters, data_bytes):
             heappush(self._at_station[packet.receiver], packet)
 
+    def room_bits(self, step: Step) -> float | None:
+        """For the users' data in `send_down`, as in `Controller.precode`."""
+        return self._backhaul.room_bits(step)
+
     def take_leaving(self) -> list[Packet]:
         leaving, self._leaving = self._leaving, []
         return leaving

@@ -13,6 +13,7 @@ reach into other processes. With latency, several rounds are under way, so phase
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from cluster_ctrl.controller import Controller, Outbox
 from emulation.rounds.cluster import Cluster
@@ -75,7 +76,7 @@ class Round:
 
     def precode(self, step: Step) -> None:
         for cluster in self._clusters:
-            commands = cluster.driver.act(step, Controller.precode)
+            commands = cluster.driver.act(step, partial(Controller.precode, room_bits=cluster.post.room_bits(step)))
             cluster.post.send_down(step, commands, cluster.driver.outcome(step.round).payload)
 
     def transmit_and_deliver(self, step: Step) -> None:
@@ -83,11 +84,11 @@ class Round:
         fresh = [cluster.radio.fresh_channels(step) for cluster in self._clusters]
         transmissions = self._stations.transmit(step.round, commands, fresh)
         for cluster, own in zip(self._clusters, transmissions, strict=True):
+            cluster.bearers.admit(step)  # a BTS that works alone goes on after its controller's last round
             cluster.radio.emit(step, own, cluster.driver.outcome(step.round))
         heard = self._neighbours.share_emissions()
         for cluster, emissions in zip(self._clusters, heard, strict=True):
             radio = cluster.radio
             received = radio.deliver(step, emissions)
-            cluster.recorder.add_slot(
-                step, received, radio.commanded, radio.alone_bts, cluster.driver.close(step.round)
-            )
+            outcome, held_rate = cluster.driver.close(step.round), cluster.bearers.sender.take_held_rate(step.round)
+            cluster.recorder.add_slot(step, received, radio.commanded, radio.alone_bts, outcome, held_rate)

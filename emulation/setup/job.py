@@ -9,7 +9,7 @@ from emulation.setup.footprint import check_memory
 from emulation.setup.outages import Outages
 from emulation.setup.plugin_code.plugins import Plugins, load_plugins
 from emulation.setup.scenario import Scenario, file_keys, flatten
-from emulation.setup.timing.deadlines import derive_timeline
+from emulation.setup.timing.deadlines import first_timeline
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import Demand, demand_of
 from messages.samples import FLOAT_BITS
@@ -66,7 +66,7 @@ def blamed_on(scenario: Scenario) -> Iterator[None]:
 
 
 def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = None, here: bool = True) -> Job:
-    """Check and build what every drop shares. Imports the scenario's plug-ins. `here`: it must fit this machine."""
+    """A job with its `first_timeline`. Imports the scenario's plug-ins. `here`: it must fit this machine."""
     with blamed_on(scenario):
         if dump_slot is not None and not 0 <= dump_slot < scenario.run.slots:
             raise InputError(f"--dump-slot {dump_slot}: slots go from 0 to {scenario.run.slots - 1}")
@@ -79,7 +79,7 @@ def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = N
         outages = Outages(scenario.outages, world, scenario.run.slots)
         world = world.without(outages.silent_shares(scenario.control.fallback == "local") == 1)
         demand = demand_of(scenario.traffic, world)
-        timeline = derive_timeline(scenario, world)
+        timeline = first_timeline(scenario, world)
         check_memory(scenario, world, dump_slot is not None, here, timeline.delay_slots)
         plugins = load_plugins(scenario)
     return Job(scenario, world, timeline, outages, plugins, demand, trace, dump_slot)

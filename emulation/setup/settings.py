@@ -16,6 +16,7 @@ LINK_PRESETS = {
     "cable": (30.0, 100.0),
     "wireless": (20.0, 100.0),
 }
+UNLIMITED_MBPS = 1e12  # a slot of any network passes in under a nanosecond
 
 
 class RunSettings(Settings):
@@ -34,10 +35,15 @@ class LinkSettings(Settings):
         "ideal", description="Sets latency_ms and capacity_mbps unless you do."
     )
     latency_ms: float = Field(0.0025, ge=0, le=1000, description="One-way delay. Unset: the preset's.")
-    capacity_mbps: float = Field(10_000.0, ge=0.001, le=1e9, description="Each way. Unset: the preset's.")
+    capacity_mbps: float = Field(10_000.0, ge=0.001, le=UNLIMITED_MBPS, description="Each way. Unset: the preset's.")
     jitter_ms: float = Field(0.0, ge=0, le=1000, description="Each message takes up to this much longer, uniformly.")
     loss: float = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")
-    queue_kb: float = Field(256.0, ge=0, le=1e9, description="A message that finds more than this waiting is lost.")
+    queue_kb: float | None = Field(
+        None,
+        ge=0,
+        le=1e9,
+        description="A message that finds more waiting is lost. Unset: a round's and a slot's worth.",
+    )
     header_bytes: int = Field(46, ge=0, le=1000, description="Added to each packet (Ethernet, IPv4 and UDP).")
     packet_bytes: int = Field(1472, ge=16, description="The most of a message that one packet carries.")
 
@@ -53,6 +59,15 @@ class LinkSettings(Settings):
 
     def headers_for(self, payload_bytes: int) -> int:
         return -(-payload_bytes // self.packet_bytes) * self.header_bytes
+
+    def sending_ms(self, size_bytes: float) -> float:
+        return size_bytes * 8e-3 / self.capacity_mbps
+
+    def unlimited(self) -> "LinkSettings":
+        """The same packets on a link without any delay, loss or limit."""
+        return LinkSettings(
+            latency_ms=0, capacity_mbps=UNLIMITED_MBPS, header_bytes=self.header_bytes, packet_bytes=self.packet_bytes
+        )
 
 
 class DeadlineSettings(Settings):

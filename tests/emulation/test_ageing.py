@@ -51,35 +51,3 @@ def test_the_number_of_rays_does_not_drive_what_prediction_keeps(monkeypatch):
         kept.append(sum_rate(fresh | {"backhaul.intra.latency_ms": 3}) / sum_rate(fresh))
     assert 0.5 < kept[0] < 0.95
     assert kept[0] == pytest.approx(kept[1], abs=0.02)
-
-
-def test_automatic_deadlines_cover_the_queue_of_a_tight_link():
-    """Its mean load is about 80% of the capacity, and bursts of user data are twice that."""
-    tight = {"radio.speed_kmh": 3, "csi.bits": 8, "csi.predict": True, "backhaul.intra.capacity_mbps": 9}
-    tight |= {"network.cluster_size": 3, "run.drops": 1, "run.slots": 40, "run.warmup_slots": 30}
-    nearer, farther = (simulate(tight | {"backhaul.intra.latency_ms": ms}).summary for ms in (3.49, 3.5))
-    by_hand = [
-        sum_rate(tight | {"backhaul.intra.latency_ms": 3.5, "backhaul.deadlines.precoder_ms": ms})
-        for ms in (4.5, 6.5, 12)
-    ]
-    assert 0.7 < farther["load"]["down"]["utilisation"] < 1
-    assert by_hand[0] < 0.9 * max(by_hand)
-    assert min(nearer["rates"]["sum_per_cell"], farther["rates"]["sum_per_cell"]) > 0.97 * max(by_hand)
-
-
-WIDE_BAND = {"network.cluster_size": 3, "run.drops": 1, "run.slots": 40, "run.warmup_slots": 30, "radio.speed_kmh": 3}
-WIDE_BAND |= {"radio.bandwidth_mhz": 20, "phy.rate": "nr", "backhaul.intra.capacity_mbps": 300}
-
-
-def test_no_precoder_is_waited_for_longer_than_a_full_queue_takes():
-    summary = simulate(WIDE_BAND).summary
-    full_queue_ms = 256 * 8 / 300
-    assert summary["timing"]["deadlines"]["precoder_ms"] < full_queue_ms + 4
-    assert summary["load"]["down"]["late_share"] < 0.05
-
-
-def test_a_long_wait_for_a_queue_is_a_warning():
-    roomy = {"backhaul.intra.queue_kb": 10_000, "backhaul.intra.capacity_mbps": 500, "phy.rate": "shannon"}
-    summary = simulate(WIDE_BAND | roomy).summary
-    assert summary["load"]["down"]["worst_drop_utilisation"] < 1
-    assert any("can hardly carry" in warning["message"] for warning in summary["warnings"])

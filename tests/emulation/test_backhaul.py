@@ -19,6 +19,12 @@ def test_queueing_by_hand():
     assert arrivals == [3 * MS, 4 * MS, 5 * MS, None, 6 * MS, 13 * MS]
 
 
+def test_a_default_queue_takes_a_burst_whole_and_holds_one_with_a_slot():
+    link = Link(LinkSettings(latency_ms=0, capacity_mbps=8), key=0)
+    arrivals = [link.carry(now * MS, 1000, 0, 0) for now in (0, 0, 0, 1, 1, 1, 2, 2, 3)]
+    assert arrivals == [1 * MS, 2 * MS, 3 * MS, 4 * MS, 5 * MS, 6 * MS, 7 * MS, 8 * MS, None]
+
+
 def test_loss_and_jitter_have_their_distributions():
     link = Link(LinkSettings(latency_ms=1, jitter_ms=2, loss=0.25), key=5)
     delays = np.array([link.carry(0, 0, n, 0) for n in range(8000)], float) / MS
@@ -28,7 +34,7 @@ def test_loss_and_jitter_have_their_distributions():
 
 def test_an_overloaded_uplink_queues_as_computed():
     overrides = SMALL | {"run.drops": 1, "radio.speed_kmh": 3, "backhaul.intra.capacity_mbps": 5}
-    result = simulate(overrides, trace=True)
+    result = simulate(overrides | {"backhaul.intra.queue_kb": 256}, trace=True)
     trace = columns(result.table("trace"))
     own = trace["source"] == "bts0"
     busy_ms = np.cumsum(trace["bytes"][own]) * 8 / 5000
@@ -101,15 +107,17 @@ def test_user_data_is_computed_and_takes_its_share_of_the_link():
     assert load["user_data"]["bits"]["mean_link_mbps"] == pytest.approx(
         columns(as_bits.slots)["sum_rate"].mean() * 0.18
     )
-    assert load["down"]["utilisation"] < 1 < as_iq.summary["load"]["down"]["utilisation"]
+    assert load["down"]["utilisation"] < 1
+    assert as_iq.summary["load"]["down"]["utilisation"] == pytest.approx(1, abs=0.05)
     assert as_bits.summary["backhaul"]["PrecoderCommand"]["late"] == 0
-    assert as_iq.summary["rates"]["sum_per_cell"] < as_bits.summary["rates"]["sum_per_cell"] / 2
+    assert as_iq.summary["rates"]["sum_per_cell"] < as_bits.summary["rates"]["sum_per_cell"] * 20 / (4 * 32 * 0.18)
 
 
 @pytest.mark.parametrize("preset", ["fibre1", "fibre2", "fibre3", "dsl", "cable", "wireless"])
 def test_derived_deadlines_leave_nothing_late(preset):
     links = {f"backhaul.{kind}": {"preset": preset, "jitter_ms": 1.3} for kind in ("intra", "inter")}
-    summary = simulate(SMALL | links | {"radio.speed_kmh": 1}).summary
+    still = {"radio.speed_kmh": 0, "network.cluster_size": 1}  # so that help is worth any wait
+    summary = simulate(SMALL | links | still).summary
     assert all(kind["on_time"] == kind["messages"] > 0 for kind in summary["backhaul"].values())
     assert summary["timing"]["round_ms"] >= 4 * (summary["scenario"]["backhaul"]["intra"]["latency_ms"] + 1.3)
 
@@ -170,7 +178,8 @@ def test_a_drop_is_the_start_of_a_longer_one(links):
 
 
 def test_a_slow_link_between_controllers_does_not_age_the_nulls():
-    summary = simulate(SMALL | {"radio.speed_kmh": 3, "backhaul.inter.preset": "fibre2"}).summary
+    waited_for = {"backhaul.inter.preset": "fibre2", "backhaul.deadlines": {"request_ms": 8, "reply_ms": 8}}
+    summary = simulate(SMALL | {"radio.speed_kmh": 3} | waited_for).summary
     assert summary["timing"]["round_ms"] > 15
     assert summary["timing"]["csi_age_max_ms"] < 0.05
 
@@ -178,5 +187,7 @@ def test_a_slow_link_between_controllers_does_not_age_the_nulls():
 def test_a_wide_band_needs_no_speed_while_its_real_bursts_fit_into_a_slot():
     summary = simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 70}).summary
     assert summary["load"]["down"]["late_share"] < 0.02
+    wider = simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 400}).summary
+    assert any("Without radio.speed_kmh" in warning["message"] for warning in wider["warnings"])
     with pytest.raises(ValueError, match=r"radio\.speed_kmh: must be set"):
-        simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 400})
+        simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 400, "backhaul.split": "iq"})

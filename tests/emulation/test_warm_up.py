@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import SMALL, columns, simulate
+from support import SMALL, TOWN, columns, simulate
 
 from emulation.results.rates import rate_statistics
 from emulation.results.tables import TABLES
@@ -45,3 +45,13 @@ def test_a_rare_user_whose_last_turn_was_in_the_warm_up_does_not_zero_the_geomet
     assert geometric_mean(users) == 0
     users["rate"][:3], users["rate_with_warmup"][0] = 0, 0.01  # too many for the run's length
     assert geometric_mean(users) == 0
+
+
+def test_the_automatic_warm_up_waits_for_a_slow_outer_loop():
+    stale = TOWN | {"phy.rate": "nr", "backhaul.intra.latency_ms": 10, "network.surround": False, "run.slots": 150}
+    automatic, hasty, settled = (
+        simulate(stale | {"run.warmup_slots": slots}, "seven_cell_best").summary["rates"]["sum_per_cell"]
+        for slots in (None, 180, 2000)
+    )
+    assert hasty < 0.85 * settled
+    assert automatic == pytest.approx(settled, rel=0.08)

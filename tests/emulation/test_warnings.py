@@ -1,7 +1,7 @@
 """Warnings, and that no key is accepted in silence without doing anything."""
 
 import pytest
-from support import SITES, SMALL, simulate
+from support import SITES, SMALL, TOWN, simulate
 
 from scenarios.refusals import all_keys, table_of
 
@@ -21,10 +21,10 @@ def test_presets_have_none(preset):
 @pytest.mark.parametrize(
     ("overrides", "key", "words"),
     [
-        ({"radio.speed_kmh": 3, "backhaul.intra.capacity_mbps": 5}, "backhaul.intra.capacity_mbps", "run's length"),
-        ({"radio.speed_kmh": 3, "backhaul.inter.capacity_mbps": 0.1}, "backhaul.inter.capacity_mbps", "overloaded"),
+        ({"radio.speed_kmh": 3, "backhaul.intra.capacity_mbps": 5}, "backhaul.intra.capacity_mbps", "queue full"),
+        ({"radio.speed_kmh": 3, "backhaul.inter.capacity_mbps": 0.1}, "backhaul.inter.capacity_mbps", "one round of"),
         ({"backhaul.deadlines.precoder_ms": 0.001}, "backhaul.deadlines.precoder_ms", "too late"),
-        ({"radio.speed_kmh": 3, "backhaul.inter.preset": "dsl"}, "control.help", "waits 75"),
+        ({"radio.speed_kmh": 3, "backhaul.inter.preset": "dsl"}, "control.help", "ask for no help"),
         ({"network.clusters": 1}, "network.surround", "little outside interference"),
         ({"network.clusters": 1, "network.cluster_size": 19}, "network.surround", "too high"),
         ({"control.scheduler": "msr"}, "control.scheduler", "never served"),
@@ -189,3 +189,14 @@ def test_cells_too_small_for_the_model(keys, warns):
     small = keys | {"run.drops": 1, "run.slots": 1}
     named = [warning["key"] for warning in simulate(SMALL | small).summary["warnings"]]
     assert ("radio.propagation" in named) == warns
+
+
+@pytest.mark.slow
+def test_a_missed_error_rate_is_a_warning_on_few_blocks_too():
+    cells = {"network.surround": False, "network.clusters": 7, "network.cluster_size": 1, "network.wraparound": True}
+    radio = {"radio.bandwidth_mhz": 100, "radio.subbands": 8, "radio.fading": "tr38901", "phy.rate": "nr"}
+    light = {"traffic.model": "ftp", "traffic.file_kb": 20, "traffic.load_mbps": 5, "run.slots": 600}
+    summary = simulate(TOWN | cells | radio | light, "seven_cell_best").summary
+    assert summary["phy"]["blocks"] < 500
+    assert summary["phy"]["first_bler"] > 0.15
+    assert "phy.target_bler" in [warning["key"] for warning in summary["warnings"]]

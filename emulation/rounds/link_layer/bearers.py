@@ -105,12 +105,15 @@ class ShannonBearers(Bearers):
     def carry(self, slot: Slot) -> Carried:
         share = self.sender.data_share
         rates = slot.capacities if share == 1 else slot.capacities * share
+        borne_bits = rates * self._symbols / self._subbands
         if self._packets:
-            bits = self.sender.settle(slot.step.round, rates * self._symbols / self._subbands)
+            bits = self.sender.settle(slot.step.round, borne_bits)
             for user in bits.nonzero()[0].tolist():
                 start = int(self._queues.taken[user] - bits[user])
                 self._packets.settle(slot.step.slot, user, start, int(bits[user]), delivered=True)
             rates = bits * self._subbands / self._symbols
+        elif (carried_bits := self.sender.over_the_links(slot.step.round, borne_bits)) is not borne_bits:
+            rates = carried_bits * self._subbands / self._symbols
         if slot.payload and not slot.sent:  # a turn that the backhaul wasted is still a turn
             return Carried(rates, slot.payload.turns * self._subbands)
         return Carried(rates, rates)

@@ -1,102 +1,213 @@
-"""The deadlines that a scenario leaves unset, for links that are quick enough never to build a queue."""
+"""The deadlines that a scenario leaves unset. Each is latency + jitter + the time to send its phase's largest burst.
+
+docs/protocol.md states the rule, with an example.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 from emulation.setup.scenario import Scenario
 from emulation.setup.settings import LinkSettings
 from emulation.setup.timing.settling import warmup_slots
-from emulation.setup.timing.sizes import large_sizes
-from emulation.setup.timing.timeline import NS_PER_MS, SLOT_NS, Timeline, Waits
+from emulation.setup.timing.sizes import Bursts, burst_bounds
+from emulation.setup.timing.timeline import Timeline, Waits, longest_turn_ms
 from mimo_base.errors import InputError
 from mimo_base.settings import SLOT_MS
 from radio_env.world import World
 
-_NO_TIME = Waits(0.0, 0.0, 0.0, 0.0)
+_LEAST_MS = 1e-6  # the clock's tick
+_LONGEST_MS = 50.0  # of sending one round's commands; a link that needs more carries nothing of use
+_LONGEST_HELP_PERIOD = 8
+_HELP_LOAD = 0.8  # the most of a link that help may fill in the mean
+_USABLE_MS = 0.99 * SLOT_MS  # of a round without a speed
+_SETTLING_PASSES = 8
+_NO_TIME_MS = 0.002  # in which a channel turns by 0.01 radians at 800 Hz of Doppler
 
 
-def sending_times(scenario: Scenario, world: World, with_user_data: bool = True) -> Waits:
-    """How long a large message of each phase takes to leave an idle link."""
-    intra, inter = scenario.backhaul.intra, scenario.backhaul.inter
-    sizes = large_sizes(scenario, world)
-    help_ms = _sending_ms(inter, sizes.request, behind_bytes=sizes.request_data * with_user_data)
-    times = Waits(
-        csi_ms=_sending_ms(intra, sizes.report, scenario.csi.period),
-        request_ms=help_ms,
-        reply_ms=help_ms,
-        precoder_ms=_sending_ms(intra, sizes.command, behind_bytes=sizes.user_data * with_user_data),
-    )
-    return Waits(*(ms if link else 0.0 for ms, link in zip(times, _links(scenario, world), strict=True)))
+class Times(NamedTuple):
+    """The time that each of the `Bursts` takes to send, in ms."""
+
+    reports: float
+    requests: float
+    replies: float
+    shared_data: float
+    commands: float
+    user_bits: float
+    mean_help: float
 
 
-def waits_for(scenario: Scenario, world: World, sending: Waits = _NO_TIME) -> Waits:
-    """Latency and jitter on top of these sending times, unless the scenario sets the wait."""
-    given = scenario.backhaul.deadlines.model_dump().values()
+_NO_TIMES = Times._make([0.0] * len(Times._fields))
+
+
+class _Links(NamedTuple):
+    """None where nothing can come over one."""
+
+    to_bts: LinkSettings | None
+    to_helpers: LinkSettings | None
+
+
+def sending_times(scenario: Scenario, world: World, bursts: Bursts) -> Times:
     links = _links(scenario, world)
-    derived = [link.latency_ms + link.jitter_ms + ms if link else 0.0 for link, ms in zip(links, sending, strict=True)]
-    return Waits(*(ms if own is None else own for own, ms in zip(given, derived, strict=True)))
+    to_bts = ("reports", "commands", "user_bits")
+    times = {}
+    for name, size in bursts._asdict().items():
+        link = links.to_bts if name in to_bts else links.to_helpers
+        times[name] = link.sending_ms(size) + _LEAST_MS if link and size else 0.0
+    return Times(**times)
 
 
-def derive_timeline(scenario: Scenario, world: World, sending: Waits | None = None) -> Timeline:
-    if not scenario.radio.moving:
-        # Latency alone may be too much, which is quicker to tell.
-        _within_a_slot(scenario, waits_for(scenario, world))
-    if sending is None:
-        # The estimate of the user data is too generous to refuse a run on: `prepare` then measures it.
-        sending = sending_times(scenario, world, with_user_data=scenario.radio.moving or fits_a_slot(scenario, world))
-    waits = waits_for(scenario, world, sending)
-    waits = _aligned(scenario, waits) if scenario.radio.moving else _within_a_slot(scenario, waits)
-    warmup = warmup_slots(scenario, world, _round_ms(scenario, waits))
-    return Timeline(waits, warmup, scenario.radio.moving, scenario.control.joint_rounds)
+def derive_timeline(scenario: Scenario, world: World, times: Times, asks_for_help: bool = True) -> Timeline:
+    """The timeline that allows these times. Raises InputError if a round that must fit into a slot cannot."""
+    period = _help_period(scenario, times) if asks_for_help else 0
+    if scenario.radio.moving:
+        timeline = _overlapping(scenario, world, times, period)
+    else:
+        timeline = _within_a_slot(scenario, world, times, period)
+    return _with_warmup(scenario, world, timeline)
 
 
-def fits_a_slot(scenario: Scenario, world: World) -> bool:
-    """Whether a round of large messages, with their user data, does."""
-    return _round_ms(scenario, waits_for(scenario, world, sending_times(scenario, world))) < SLOT_MS
-
-
-def _round_ms(scenario: Scenario, waits: Waits) -> float:
-    return waits.csi_ms + waits.help_ms(scenario.control.joint_rounds) + waits.precoder_ms
-
-
-def _links(scenario: Scenario, world: World) -> list[LinkSettings | None]:
-    """The link that each phase waits for; None where nothing can come over one."""
-    intra, inter = scenario.backhaul.intra, scenario.backhaul.inter
-    to_bts = None if world.on_site or intra.loss == 1 else intra
-    to_helpers = None if scenario.control.help == "none" or world.cluster_count == 1 or inter.loss == 1 else inter
-    return [to_bts, to_helpers, to_helpers, to_bts]
-
-
-def _sending_ms(link: LinkSettings, payload: float, period: int = 1, behind_bytes: float = 0.0) -> float:
-    size = payload + link.headers_for(round(payload)) + behind_bytes
-    # A message that takes longer than its period to send builds a queue that no deadline covers.
-    return min(size * 8e-3 / link.capacity_mbps, period * SLOT_MS)
-
-
-def _aligned(scenario: Scenario, waits: Waits) -> Waits:
-    """Start the help later, if that pays, so that it ends just as a newer report arrives for the precoder."""
-    from emulation.setup.timing.staleness import Staleness  # loads SciPy
-
-    help_ms = waits.help_ms(scenario.control.joint_rounds)
-    over_ms = help_ms % SLOT_MS
+def aligned(scenario: Scenario, world: World, timeline: Timeline) -> Timeline:
+    """Start the help later, so that it ends just as a newer report arrives for the precoder."""
+    over_ms = timeline.help_ms % SLOT_MS
     if scenario.backhaul.deadlines.csi_ms is not None or not over_ms:
-        return waits
-    cost, least_ms = Staleness(scenario), waits.csi_ms + waits.precoder_ms
-    pause_ms = SLOT_MS - over_ms + 20 / NS_PER_MS  # each wait is rounded to the nanosecond
-    at_once = cost.precoder_loss(least_ms + over_ms) + cost.schedule_loss(least_ms + help_ms)
-    later = cost.precoder_loss(least_ms) + cost.schedule_loss(least_ms + help_ms + pause_ms)
-    return waits._replace(csi_ms=waits.csi_ms + pause_ms) if later < at_once - 1e-3 else waits
+        return timeline
+    pause_ms = SLOT_MS - over_ms + 20 * _LEAST_MS  # each wait is rounded to the tick
+    waits = timeline.waits._replace(csi_ms=timeline.waits.csi_ms + pause_ms)
+    return _with_warmup(scenario, world, replace(timeline, waits=waits))
 
 
-def _within_a_slot(scenario: Scenario, waits: Waits) -> Waits:
-    """The channel holds for the slot, so its rest is free. It goes to the two phases whose sizes were estimates."""
-    spare_ns = SLOT_NS - 1 - round(_round_ms(scenario, waits) * NS_PER_MS)
-    if spare_ns < 0:
+def bounds_suffice(scenario: Scenario, world: World) -> bool:
+    """Whether the links are so quick that allowing for the most that a round could send costs nothing."""
+    bounds = sending_times(scenario, world, burst_bounds(scenario, world))
+    round_ms = _summed(scenario, world, bounds, help_period=1).round_ms
+    if not scenario.radio.moving:
+        return round_ms < _USABLE_MS
+    return round_ms < _NO_TIME_MS
+
+
+def first_timeline(scenario: Scenario, world: World) -> Timeline:
+    """The final one if the bounds suffice. Otherwise it allows no time for sending, which a dry run has to find."""
+    quick = bounds_suffice(scenario, world)
+    times = sending_times(scenario, world, burst_bounds(scenario, world)) if quick else _NO_TIMES
+    return derive_timeline(scenario, world, times)
+
+
+def _with_warmup(scenario: Scenario, world: World, timeline: Timeline) -> Timeline:
+    return replace(timeline, warmup_slots=warmup_slots(scenario, world, timeline.round_ms))
+
+
+def _links(scenario: Scenario, world: World) -> _Links:
+    intra, inter = scenario.backhaul.intra, scenario.backhaul.inter
+    no_help = scenario.control.help == "none" or world.cluster_count == 1
+    return _Links(None if world.on_site or intra.loss == 1 else intra, None if no_help or inter.loss == 1 else inter)
+
+
+def _help_is_set(scenario: Scenario) -> bool:
+    deadlines = scenario.backhaul.deadlines
+    return deadlines.request_ms is not None or deadlines.reply_ms is not None
+
+
+def can_give_up_help(scenario: Scenario, world: World) -> bool:
+    """A deadline that is set by hand asks for the help to be waited for."""
+    return _links(scenario, world).to_helpers is not None and not _help_is_set(scenario)
+
+
+def _help_period(scenario: Scenario, times: Times) -> int:
+    """Help is asked for as often as the links carry it."""
+    if _help_is_set(scenario):
+        return 1
+    period = max(math.ceil(times.mean_help / (_HELP_LOAD * SLOT_MS)), 1)
+    return period if period <= _LONGEST_HELP_PERIOD else 0
+
+
+def _summed(scenario: Scenario, world: World, times: Times, help_period: int) -> Timeline:
+    """Latency, jitter and these times for each phase, unless the scenario sets its wait."""
+    links, given = _links(scenario, world), scenario.backhaul.deadlines
+    to_helpers = links.to_helpers if help_period else None
+
+    def wait_ms(own_ms: float | None, link: LinkSettings | None, sending_ms: float) -> float:
+        if own_ms is not None:
+            return own_ms
+        return link.latency_ms + link.jitter_ms + sending_ms if link else 0.0
+
+    return Timeline(
+        waits=Waits(
+            csi_ms=wait_ms(given.csi_ms, links.to_bts, times.reports),
+            request_ms=wait_ms(given.request_ms, to_helpers, times.requests),
+            reply_ms=wait_ms(given.reply_ms, to_helpers, times.replies),
+            precoder_ms=wait_ms(given.precoder_ms, links.to_bts, times.commands + times.user_bits),
+        ),
+        moving=scenario.radio.moving,
+        joint_rounds=scenario.control.joint_rounds,
+        shared_data_ms=times.shared_data if to_helpers and given.request_ms is None else 0.0,
+        help_period=help_period,
+        commands_ms=times.commands,
+    )
+
+
+def _overlapping(scenario: Scenario, world: World, times: Times, help_period: int) -> Timeline:
+    """With a speed, rounds overlap, and a link may be busy with an earlier one."""
+    commands_ms = min(times.commands, _LONGEST_MS)
+    turn_ms = min(commands_ms + times.user_bits, longest_turn_ms(commands_ms))
+    behind_ms = SLOT_MS if turn_ms > SLOT_MS else 0.0
+    times = times._replace(
+        reports=min(times.reports, scenario.csi.period * SLOT_MS),  # a longer one builds a queue that no wait covers
+        commands=commands_ms,
+        user_bits=turn_ms - commands_ms + behind_ms,
+    )
+    allowed = times
+    for _ in range(_SETTLING_PASSES):
+        timeline = _summed(scenario, world, allowed, help_period)
+        if not help_period or times.mean_help > help_period * SLOT_MS:
+            break
+        allowed = _with_queueing(timeline, times, allowed)
+    return timeline
+
+
+def _with_queueing(timeline: Timeline, times: Times, allowed: Times) -> Times:
+    """Allow for each hop of the help waiting behind the hops of other rounds, in a first-in, first-out link."""
+    period_ms = timeline.help_period * SLOT_MS
+    hops = [(hop.start_ms % period_ms, hop.is_reply, hop.carries_data) for hop in timeline.help_hops()]
+    sendings = [(start_ms + cycle * period_ms, *rest) for cycle in range(2) for start_ms, *rest in hops]
+    free_at_ms = 0.0
+    for start_ms, is_reply, carries_data in sorted(sendings):
+        own_ms = times.replies if is_reply else times.requests
+        waiting_ms = min(max(free_at_ms - start_ms, 0.0), period_ms)
+        free_at_ms = start_ms + waiting_ms + own_ms + times.shared_data * carries_data
+        if is_reply:
+            allowed = allowed._replace(replies=max(allowed.replies, waiting_ms + own_ms))
+        else:
+            allowed = allowed._replace(requests=max(allowed.requests, waiting_ms + own_ms))
+    return allowed
+
+
+def _within_a_slot(scenario: Scenario, world: World, times: Times, help_period: int) -> Timeline:
+    """The channel holds for the slot, so all of it is shared out: to the messages first, then to the users' bits."""
+    messages = times._replace(user_bits=0.0)
+
+    def round_ms(times: Times, help_period: int) -> float:
+        return _summed(scenario, world, times, help_period).round_ms
+
+    _check_fits(round_ms(_NO_TIMES, help_period=1))
+    help_period = int(help_period > 0 and (_help_is_set(scenario) or round_ms(messages, 1) < _USABLE_MS))
+    _check_fits(round_ms(messages, help_period))
+    fixed_ms = round_ms(_NO_TIMES, help_period)
+    messages_ms, all_ms = (round_ms(own, help_period) - fixed_ms for own in (messages, times))
+    room_ms = max(_USABLE_MS - fixed_ms, messages_ms)
+    if not messages_ms:
+        return _summed(scenario, world, times._replace(user_bits=room_ms), help_period)
+    # A report that is late is of no use here, so messages keep a margin even where the users' bits want it all.
+    margin = max(room_ms / all_ms, min(2.0, 1 + (room_ms / messages_ms - 1) / 4))
+    widened = Times._make(ms * margin for ms in messages)
+    widened = widened._replace(user_bits=max(room_ms - margin * messages_ms, 0.0))
+    return replace(_summed(scenario, world, widened, help_period), commands_ms=times.commands)
+
+
+def _check_fits(round_ms: float) -> None:
+    if round_ms >= SLOT_MS - 10 * _LEAST_MS:
         raise InputError(
             "radio.speed_kmh: must be set, because this backhaul's latency and capacity make a round take "
-            f"{_round_ms(scenario, waits):.4g} ms, a slot or more. Without a speed, fading is independent from "
+            f"{round_ms:.4g} ms, a slot or more. Without a speed, fading is independent from "
             "slot to slot, so CSI that old says nothing about the channel. Try radio.speed_kmh = 3"
         )
-    unset = [name for name in ("csi_ms", "precoder_ms") if getattr(scenario.backhaul.deadlines, name) is None]
-    extra_ns = dict.fromkeys(unset, int(0.45 * spare_ns))
-    if turns := scenario.control.joint_rounds:  # sums are estimates too
-        unset = [name for name, own in scenario.backhaul.deadlines.model_dump().items() if own is None]
-        extra_ns = dict.fromkeys(unset, int(0.9 * spare_ns / (2 * turns + 3)))
-    return waits._replace(**{name: getattr(waits, name) + ns / NS_PER_MS for name, ns in extra_ns.items()})

@@ -30,6 +30,13 @@ def warmup_slots(scenario: Scenario, world: World, round_ms: float) -> int:
     return slots
 
 
+def settles_slowly(scenario: Scenario, world: World) -> bool:
+    """Whether `warmup_slots` is only a first guess, since no formula says how long the outer loop or queues take."""
+    if scenario.run.warmup_slots is not None or scenario.traffic.arrivals is not None or world.longest_ms is not None:
+        return False
+    return scenario.phy.rate == "nr" or not scenario.traffic.full
+
+
 def _for_fairness(scenario: Scenario, world: World, round_ms: float) -> int:
     slots = max(_TURNS * world.user_count / _served_at_once(scenario, world), _FEWEST)
     if scenario.radio.moving:

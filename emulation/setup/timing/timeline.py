@@ -36,9 +36,18 @@ class Waits(NamedTuple):
     reply_ms: float
     precoder_ms: float
 
-    def help_ms(self, joint_rounds: int) -> float:
-        """From the schedule to the precoder. Shares wait like replies, and feedback like requests."""
-        return (joint_rounds + 1) * self.request_ms + max(joint_rounds, 1) * self.reply_ms
+
+class Hop(NamedTuple):
+    """One burst of a round's help."""
+
+    start_ms: float  # from the round's start
+    is_reply: bool
+    carries_data: bool
+
+
+def longest_turn_ms(commands_ms: float) -> float:
+    """The longest that one round may occupy a link to a BTS: a slot, unless its commands would take most of that."""
+    return max(SLOT_MS, 2 * commands_ms)
 
 
 class _Stage(NamedTuple):
@@ -63,14 +72,21 @@ class Step(NamedTuple):
 @dataclass(frozen=True)
 class Timeline:
     waits: Waits
-    warmup_slots: int
     moving: bool  # whether the channel changes within a slot
     joint_rounds: int
+    shared_data_ms: float  # the last feedback of joint service waits this much longer, for the users' data
+    commands_ms: float  # of `precoder_ms`, what a controller keeps free for its commands
+    help_period: int  # help is asked for in one round of so many; 0 means never
+    coordinates: bool = True  # False has the BTSs work alone throughout
+    warmup_slots: int = 0
+    settled: bool = True  # False if no warm-up was found after which the results hold still
 
     @cached_property
     def _stages(self) -> list[_Stage]:
         waits = self.waits
         turns = [(Phase.COMBINE, waits.request_ms), (Phase.IMPROVE, waits.reply_ms)] * self.joint_rounds
+        if turns:
+            turns[-2] = (Phase.COMBINE, waits.request_ms + self.shared_data_ms)
         course = [
             (Phase.MEASURE, waits.csi_ms),
             (Phase.SCHEDULE, waits.request_ms),
@@ -90,6 +106,22 @@ class Timeline:
     @property
     def round_ms(self) -> float:
         return self._stages[-1].offset_ns / NS_PER_MS
+
+    @property
+    def help_ms(self) -> float:
+        """From the schedule to the precoder."""
+        return (self._stages[-2].offset_ns - self._stages[1].offset_ns) / NS_PER_MS
+
+    def help_hops(self) -> list[Hop]:
+        stages = self._stages[1:-2]
+        return [
+            Hop(
+                start_ms=stage.offset_ns / NS_PER_MS,
+                is_reply=stage.phase in (Phase.ANSWER, Phase.IMPROVE),
+                carries_data=stage.phase == Phase.COMBINE and stage is stages[-1],
+            )
+            for stage in stages
+        ]
 
     @cached_property
     def delay_slots(self) -> int:

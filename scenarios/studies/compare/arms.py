@@ -10,7 +10,7 @@ from emulation.engines.interface import Watcher
 from emulation.results.result import Result, open_result
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
-from emulation.setup.settings import BackhaulSettings, LinkSettings
+from emulation.setup.settings import BackhaulSettings
 from mimo_base.errors import InputError
 from scenarios.execution import Execution
 from scenarios.studies.twin import standalone_twin
@@ -18,19 +18,11 @@ from scenarios.studies.twin import standalone_twin
 _CUT_FOR_THE_LINKS = ("bits", "precoder_bits", "threshold_db", "hold_slots")
 
 
-def _ideal_link(link: LinkSettings) -> LinkSettings:
-    """The `ideal` preset, unless the user's link is better still."""
-    ideal = LinkSettings()
-    return LinkSettings(
-        latency_ms=min(link.latency_ms, ideal.latency_ms), capacity_mbps=max(link.capacity_mbps, ideal.capacity_mbps)
-    )
-
-
 def on_ideal_backhaul(scenario: Scenario) -> Scenario:
-    """The same network and algorithms on ideal links that never fail, with nothing cut or rounded to save bytes."""
+    """The same network and algorithms on links without delay, limit or failure, and with nothing cut to save bytes."""
     own, whole = scenario.backhaul, Scenario().csi
     backhaul = BackhaulSettings(
-        split="none" if own.split == "none" else "bits", intra=_ideal_link(own.intra), inter=_ideal_link(own.inter)
+        split="none" if own.split == "none" else "bits", intra=own.intra.unlimited(), inter=own.inter.unlimited()
     )
     outages = tuple(outage for outage in scenario.outages if outage.bts_link is None and outage.cluster_link is None)
     ideal = scenario.model_copy(update={"backhaul": backhaul, "outages": outages})

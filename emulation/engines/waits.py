@@ -1,0 +1,163 @@
+"""Automatic deadlines from dry runs of the scenario's own messages. docs/protocol.md has the rule."""
+
+import math
+from dataclasses import replace
+from enum import Enum, auto
+from functools import cached_property
+
+from emulation.engines.dry_run import DryRun, stand_in
+from emulation.setup.job import Job
+from emulation.setup.scenario import Scenario
+from emulation.setup.settings import BackhaulSettings
+from emulation.setup.timing.deadlines import Times, aligned, can_give_up_help, derive_timeline, sending_times
+from emulation.setup.timing.sizes import Bursts, burst_bounds
+from emulation.setup.timing.timeline import Timeline
+from emulation.setup.traffic import TrafficSettings
+from mimo_base.settings import SLOT_MS
+
+_SIZING_SLOTS = 10
+_TRIAL_BTS_SLOTS, _FEWEST_SLOTS, _MOST_SLOTS = 300, 12, 30  # a larger network needs fewer
+_LEARNING_SLOTS, _PLAIN_SLOTS = 30, 10  # of warm-up, with and without a part that learns from past slots
+_MESSAGE_MARGIN, _DATA_MARGIN = 1.2, 1.5  # over the largest burst that was seen
+_HARMLESS_RADIANS, _HARMLESS_MS = 0.01, 0.2  # a turn that leaves an error of −43 dB; a packet's added delay
+_SCHEDULE_PATIENCE = 5  # a schedule bears so many times the age that a precoder does
+_FREE_SHARE = 0.1  # of the harmless time, which any phase may have
+_FILE_DOPPLER_HZ = 100.0  # assumed for a channel file that states no speed
+_SHORTER, _MOST_STEPS = 0.7, 8
+_NOISE = 1.02  # a trial must be this much better than the best so far
+
+_sized: dict[str, Bursts] = {}
+
+
+class _Help(Enum):
+    AT_ONCE = auto()
+    ALIGNED = auto()  # with the reports
+    NONE = auto()
+
+
+def measured_timeline(job: Job) -> Timeline:
+    """For a job of `stand_in`."""
+    return _Search(job).best()
+
+
+def _full_buffer_bursts(scenario: Scenario) -> Bursts:
+    """Of the run's own first drops on unlimited links, where every user has data and the controller is in charge."""
+    own = scenario.backhaul
+    backhaul = BackhaulSettings(
+        split=own.split, iq_bits=own.iq_bits, intra=own.intra.unlimited(), inter=own.inter.unlimited()
+    )
+    busiest = scenario.model_copy(update={"backhaul": backhaul, "traffic": TrafficSettings()})
+    job = stand_in(busiest.changed(control={"fallback": "silent"}, csi={"period": 1}))
+    key = repr(job.identity())
+    if key not in _sized:
+        _sized[key] = DryRun(job, replace(job.timeline, warmup_slots=0), _SIZING_SLOTS, first_drop=0).bursts()
+    return _sized[key]
+
+
+def _is_tight(timeline: Timeline, times: Times) -> bool:
+    """Whether the links to the BTSs may hold back users' bits."""
+    return times.commands + times.user_bits > min(timeline.waits.precoder_ms, SLOT_MS)
+
+
+class _Search:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._scenario = job.scenario
+        self._trials: dict[Timeline, DryRun] = {}
+
+    def best(self) -> Timeline:
+        scenario = self._scenario
+        times = self._allowed(_full_buffer_bursts(scenario))
+        help_ = self._best_help(times)
+        if scenario.radio.moving and self._costs(self._timeline(times, help_), times):
+            times = self._shortened(times, help_)
+        best = self._timeline(times, help_)
+        slow = _is_tight(best, times) or best.age_ms > self._harmless_ms
+        if scenario.control.fallback == "local" and slow and not self._job.world.on_site:
+            alone = replace(best, coordinates=False)
+            return alone if self._gain(alone, over=best) > _NOISE else best
+        return best
+
+    def _best_help(self, times: Times) -> _Help:
+        moving, at_once = self._scenario.radio.moving, self._timeline(times, _Help.AT_ONCE)
+        others = []
+        if moving and at_once.help_ms % SLOT_MS > self._harmless_ms:
+            others.append(_Help.ALIGNED)
+        # Help also takes from the users' bits: their share of the links under joint service, or of a slot.
+        crowds = _is_tight(at_once, times) and (at_once.joint_rounds or not moving)
+        slow = at_once.help_period > 1 or (moving and at_once.help_ms > _SCHEDULE_PATIENCE * self._harmless_ms)
+        if (slow or crowds) and can_give_up_help(self._scenario, self._job.world):
+            others.append(_Help.NONE)
+        best = _Help.AT_ONCE
+        for other in others:
+            if self._gain(self._timeline(times, other), over=self._timeline(times, best)) > _NOISE:
+                best = other
+        return best
+
+    @cached_property
+    def _harmless_ms(self) -> float:
+        """A wait that neither the channel's change nor a packet's delay would show."""
+        radio, sync = self._scenario.radio, self._scenario.sync
+        doppler_hz = _FILE_DOPPLER_HZ if radio.channels and radio.speed_kmh is None else radio.doppler_hz
+        radians_per_ms = 2 * math.pi * (doppler_hz + sync.frequency_ppb * radio.carrier_ghz) / 1000
+        longest_ms = _HARMLESS_MS if self._job.demand else SLOT_MS
+        return min(_HARMLESS_RADIANS / radians_per_ms, longest_ms) if radians_per_ms else longest_ms
+
+    def _costs(self, timeline: Timeline, times: Times) -> bool:
+        """Whether the time for sending may show in the results, beside the latency."""
+        waits, given = timeline.waits, self._scenario.backhaul.deadlines
+        if given.csi_ms is not None and given.precoder_ms is not None:
+            return False
+        sending_ms = times.reports + times.commands + times.user_bits
+        return sending_ms > max(self._harmless_ms, 0.05 * (waits.csi_ms + waits.precoder_ms))
+
+    def _allowed(self, seen: Bursts) -> Times:
+        """The time for these bursts with a margin. On a quick link, that is for the most that a round could send."""
+        scenario, world = self._scenario, self._job.world
+        bounds = sending_times(scenario, world, burst_bounds(scenario, world))
+        measured = sending_times(scenario, world, seen)
+        free_ms = _FREE_SHARE * min(self._harmless_ms, _HARMLESS_MS)
+        margins = {"user_bits": _DATA_MARGIN, "mean_help": 1.0}
+        if scenario.backhaul.split == "iq":  # whose size is known
+            margins["commands"] = 1.02
+        allowed = {
+            name: max(margins.get(name, _MESSAGE_MARGIN) * ms, min(getattr(bounds, name), free_ms))
+            for name, ms in measured._asdict().items()
+        }
+        return Times(**allowed)
+
+    def _timeline(self, times: Times, help_: _Help) -> Timeline:
+        timeline = derive_timeline(self._scenario, self._job.world, times, asks_for_help=help_ != _Help.NONE)
+        return aligned(self._scenario, self._job.world, timeline) if help_ == _Help.ALIGNED else timeline
+
+    def _shortened(self, times: Times, help_: _Help) -> Times:
+        """Less time for the users' bits lets fewer through, but on fresher CSI. Shorten it while that does not lose."""
+        # Traffic, old CSI and the link's own limit all make bursts smaller than full buffers on unlimited links.
+        sent = self._allowed(self._trial(self._timeline(times, help_)).bursts())
+        shorter = times._replace(
+            reports=min(times.reports, sent.reports),
+            commands=min(times.commands, sent.commands),
+            user_bits=min(times.user_bits, sent.user_bits) / _DATA_MARGIN,
+        )
+        best = times
+        for _ in range(_MOST_STEPS):
+            gain = self._gain(self._timeline(shorter, help_), over=self._timeline(best, help_))
+            if gain > _NOISE:
+                best = shorter
+            by_hand = self._scenario.backhaul.deadlines.precoder_ms is not None
+            if by_hand or shorter.user_bits < self._harmless_ms / 2 or not gain > 1 / _NOISE:
+                break
+            shorter = shorter._replace(user_bits=_SHORTER * shorter.user_bits)
+        return best
+
+    def _gain(self, timeline: Timeline, over: Timeline) -> float:
+        return self._trial(timeline).against(self._trial(over)).ratio
+
+    def _trial(self, timeline: Timeline) -> DryRun:
+        scenario = self._scenario
+        learns = self._job.demand or scenario.phy.rate == "nr" or scenario.csi.predict or scenario.control.counts_errors
+        timeline = replace(timeline, warmup_slots=_LEARNING_SLOTS if learns else _PLAIN_SLOTS)
+        if timeline not in self._trials:
+            slots = min(max(_TRIAL_BTS_SLOTS // len(self._job.world.layout.sites), _FEWEST_SLOTS), _MOST_SLOTS)
+            self._trials[timeline] = DryRun(self._job, timeline, slots)
+        return self._trials[timeline]

@@ -1,0 +1,127 @@
+"""Where the links took something that the user did not ask them to: messages, users' data or help."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from emulation.setup.job import Job
+from messages.wire import TYPES
+from mimo_base.notices import Notice
+from mimo_base.settings import SLOT_MS
+
+
+class _Direction(NamedTuple):
+    table: str
+    ends: str
+    cure: str  # for an overload, beside more capacity
+
+
+_DIRECTIONS = {
+    "up": _Direction("intra", "from a BTS to its controller", "lower csi.bits, or raise csi.period"),
+    "down": _Direction(
+        "intra", "from a controller to a BTS", "lower csi.precoder_bits, or choose another backhaul.split"
+    ),
+    "peer": _Direction("inter", "between controllers", "let fewer users ask for help"),
+}
+_DEADLINES = {
+    "CsiReport": "csi_ms",
+    "HelpRequest": "request_ms",
+    "JointFeedback": "request_ms",
+    "HelpReply": "reply_ms",
+    "JointShare": "reply_ms",
+    "PrecoderCommand": "precoder_ms",
+}
+_ROUTES = {kind.__name__: kind.route.name.lower() for kind in TYPES}
+_LATE_SHARE = 0.02
+_HELD_SHARE = 0.03
+
+
+def backhaul_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
+    for direction in _DIRECTIONS:
+        if summary["load"][direction]["worst_drop_utilisation"] > 1.01:
+            yield _overload(direction, summary)
+        else:
+            yield from _late(job, direction, summary)
+        yield from _overflows(job, direction, summary)
+    yield from _held_back(job, summary["load"]["user_data"]["held_share"])
+    yield from _given_up(job)
+
+
+def sent_on(table: str, summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary's `backhaul` for the types of message on the links "intra" or "inter"."""
+    return {kind: sent for kind, sent in summary["backhaul"].items() if _DIRECTIONS[_ROUTES[kind]].table == table}
+
+
+def _overload(direction: str, summary: dict[str, Any]) -> Notice:
+    table, ends, cure = _DIRECTIONS[direction]
+    key, load = f"backhaul.{table}.capacity_mbps", summary["load"][direction]["worst_drop_utilisation"]
+    return Notice(
+        key,
+        f"A link {ends} is overloaded: it is offered {load:.0%} of its capacity over a drop, so messages come late "
+        f"or are lost. Raise {key}, {cure}.",
+    )
+
+
+def _late(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]:
+    for kind, sent in summary["backhaul"].items():
+        late_share = (sent["late"] + sent["in_flight"]) / max(sent["messages"], 1)
+        if _ROUTES[kind] != direction or kind not in _DEADLINES or late_share <= _LATE_SHARE:
+            continue
+        key, cause = f"backhaul.deadlines.{_DEADLINES[kind]}", "their deadline is shorter than their delay"
+        if getattr(job.scenario.backhaul.deadlines, _DEADLINES[kind]) is None:
+            key, cause = f"backhaul.{_DIRECTIONS[direction].table}.capacity_mbps", "they take long to queue and send"
+        yield Notice(key, f"{late_share:.0%} of the {kind} messages came too late, because {cause}. Raise {key}.")
+
+
+def _overflows(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]:
+    table, ends, _ = _DIRECTIONS[direction]
+    own = [sent for kind, sent in summary["backhaul"].items() if _ROUTES[kind] == direction]
+    lost, messages = (sum(sent[column] for sent in own) for column in ("lost_in_queue", "messages"))
+    if not lost:
+        return
+    by_hand = getattr(job.scenario.backhaul, table).queue_kb is not None
+    key = f"backhaul.{table}.{'queue_kb' if by_hand else 'capacity_mbps'}"
+    yield Notice(
+        key,
+        f"{100 * lost / messages:.3g}% of the messages {ends} were lost, because they found the link's queue full. "
+        f"Raise {key}{', or leave it unset' if by_hand else ''}.",
+    )
+
+
+def _held_back(job: Job, held_share: float) -> Iterator[Notice]:
+    if held_share <= _HELD_SHARE:
+        return
+    backhaul, key, why = job.scenario.backhaul, "backhaul.intra.capacity_mbps", ""
+    window_ms = job.timeline.waits.precoder_ms - backhaul.intra.latency_ms - backhaul.intra.jitter_ms
+    if backhaul.deadlines.precoder_ms is not None and window_ms < SLOT_MS:
+        key = "backhaul.deadlines.precoder_ms"
+    elif not job.timeline.moving:
+        why = f" Without radio.speed_kmh a round must end within its slot, which leaves them {window_ms:.2g} ms."
+    yield Notice(
+        key,
+        f"The links to the BTSs limit the rates: the controllers held back {held_share:.0%} of the data that the air "
+        f"had room for, since it would not have arrived in time.{why} Raise {key}.",
+    )
+
+
+def _given_up(job: Job) -> Iterator[Notice]:
+    timeline, backhaul = job.timeline, job.scenario.backhaul
+    if timeline.help_period > 1:
+        yield Notice(
+            "backhaul.inter.capacity_mbps",
+            f"The controllers ask for help in only one round of {timeline.help_period}, since the links between "
+            "them carry no more. Raise backhaul.inter.capacity_mbps, or let fewer users ask for help.",
+        )
+    elif not timeline.help_period:
+        yield Notice(
+            "control.help",
+            "The controllers ask for no help: on these links it would not arrive in time, or did worse than none in "
+            "a dry run. Lower backhaul.inter.latency_ms or raise the links' capacity_mbps. To wait for it anyway, "
+            "set backhaul.deadlines.request_ms and reply_ms.",
+        )
+    if not timeline.coordinates:
+        yield Notice(
+            "control.fallback",
+            f"The BTSs work alone throughout: on links of {backhaul.intra.latency_ms:g} ms and "
+            f"{backhaul.intra.capacity_mbps:g} Mbit/s, that did better than coordination in a dry run. To coordinate "
+            'anyway, set control.fallback = "silent".',
+        )

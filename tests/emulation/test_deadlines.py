@@ -1,0 +1,123 @@
+"""Controllers stay within their links, and automatic deadlines follow the scenario's own messages."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from support import HARBOUR, ONE_CONTROLLER, TOWN, columns, simulate, xr
+
+import scenarios
+from cluster_ctrl.link_layer.sender import within
+from emulation.preparation import prepare
+from scenarios.studies.compare.arms import on_ideal_backhaul
+
+pytestmark = pytest.mark.slow
+CAPACITY, PRECODER_MS = "backhaul.intra.capacity_mbps", "backhaul.deadlines.precoder_ms"
+JOINT = {"control.help": "joint", "run.drops": 1, "run.slots": 20, "run.warmup_slots": 20}
+
+
+def town(overrides):
+    return simulate(TOWN | overrides, "seven_cell_best")
+
+
+def rate(result):
+    return result.summary["rates"]["sum_per_cell"]
+
+
+def warned(result):
+    return {warning["key"]: warning["message"] for warning in result.summary["warnings"]}
+
+
+def missed(result):
+    return sum(sent["messages"] - sent["on_time"] for sent in result.summary["backhaul"].values())
+
+
+@pytest.mark.parametrize("room", [0.0, 1.0, 7.0, 18.9])
+def test_grants_are_cut_to_the_level_that_fills_the_room(room):
+    bits = np.array([5.0, 0.0, 1.0, 10.0, 3.0])
+    level = brentq(lambda level: np.minimum(bits, level).sum() - room, 0, 10)
+    np.testing.assert_allclose(within(bits, room), np.minimum(bits, level), atol=1e-9)
+
+
+@pytest.mark.parametrize("phy", ["shannon", "nr"])
+@pytest.mark.parametrize("capacity_mbps", [100, 200])
+def test_a_saturated_link_is_filled_and_never_overfilled(phy, capacity_mbps):
+    result = town({CAPACITY: capacity_mbps, "phy.rate": phy})
+    assert missed(result) == 0
+    assert 0.9 < result.summary["load"]["down"]["utilisation"] <= 1
+    assert columns(result.slots)["sum_rate"].max() * 20 < capacity_mbps
+    assert "held back" in warned(result)[CAPACITY]
+
+
+def test_the_rate_rises_with_the_capacity_until_the_air_limits_it():
+    unlimited = rate(town({CAPACITY: 1e9}))
+    for capacity_mbps in (250, 300, 350, 400):
+        assert rate(town({CAPACITY: capacity_mbps})) == pytest.approx(min(capacity_mbps / 20 / 3, unlimited), rel=0.1)
+
+
+def test_samples_at_twice_the_links_rate_are_sent_in_every_second_slot():
+    result = town({"backhaul.split": "iq", CAPACITY: 20 * 4 * 32 / 2})
+    assert missed(result) == 0
+    assert (columns(result.slots)["active_bts"] > 0).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_wait_is_the_latency_the_jitter_and_the_largest_burst_with_its_margin():
+    link = {"latency_ms": 5, "jitter_ms": 0.5, "capacity_mbps": 100}
+    result = simulate(TOWN | {"backhaul.intra": link, "backhaul.split": "none"}, "seven_cell_best", trace=True)
+    trace = columns(result.table("trace"))
+    report_ms = trace["bytes"][trace["type"] == "CsiReport"].max() * 8e-3 / 100
+    assert result.summary["timing"]["deadlines"]["csi_ms"] == pytest.approx(5.5 + 1.2 * report_ms, abs=0.1 * report_ms)
+    assert missed(result) == 0
+
+
+def test_sectors_lose_no_commands_behind_their_sites_data_unless_the_queue_is_set():
+    wide = {"network.sectors": 3, "radio.bandwidth_mhz": 100, "radio.power_dbm": 53, "run.slots": 10}
+    assert missed(town(wide)) == 0
+    assert "queue full" in warned(town(wide | {"backhaul.intra.queue_kb": 256}))["backhaul.intra.queue_kb"]
+
+
+def test_the_ideal_arm_has_no_limit():
+    scenario = scenarios.load(ONE_CONTROLLER, {"run.drops": 1, "run.slots": 10, "run.warmup_slots": 10})
+    ideal = scenarios.simulate(on_ideal_backhaul(scenario), "local")
+    assert rate(ideal) * 12 * 100 > scenario.backhaul.intra.capacity_mbps
+    assert missed(ideal) == ideal.summary["load"]["user_data"]["held_share"] == 0
+    assert ideal.summary["timing"]["round_ms"] < 1e-4
+
+
+def test_automatic_deadlines_match_the_best_by_hand_under_light_traffic():
+    def throughput(overrides):
+        light = xr(20) | {"run.drops": 1, CAPACITY: 1000}
+        return simulate(light | overrides, HARBOUR).summary["traffic"]["throughput_mean_mbps"]
+
+    assert throughput({}) > 0.95 * max(throughput({PRECODER_MS: ms}) for ms in (0.2, 0.4, 1))
+
+
+def test_automatic_deadlines_match_the_best_by_hand_at_speed():
+    fast = {CAPACITY: 1000, "radio.speed_kmh": 100}
+    assert rate(town(fast)) > 0.95 * max(rate(town(fast | {PRECODER_MS: ms})) for ms in (0.1, 0.2, 0.3, 0.5, 1))
+
+
+def test_a_slow_link_between_controllers_is_no_worse_than_a_cut_one():
+    slow, cut = (simulate(JOINT | {"backhaul.inter": link}, HARBOUR) for link in ({"capacity_mbps": 300}, {"loss": 1}))
+    assert rate(slow) > 0.95 * rate(cut)
+    assert {"control.help", "backhaul.inter.capacity_mbps"} & warned(slow).keys()
+
+
+def test_joint_feedback_comes_in_time_with_its_data_or_is_warned_of():
+    nr = JOINT | {"phy.rate": "nr", PRECODER_MS: 0.5, "backhaul.deadlines.csi_ms": 0.1}
+    assert missed(simulate(nr, HARBOUR)) == 0
+    key = "backhaul.deadlines.request_ms"
+    assert "JointFeedback messages came too late" in warned(simulate(nr | {key: 0.01}, HARBOUR))[key]
+
+
+def test_sites_that_can_work_alone_do_as_well_on_a_thin_link_as_on_a_cut_one():
+    thin, cut = (town({"control.fallback": "local"} | link) for link in ({CAPACITY: 60}, {"backhaul.intra.loss": 1}))
+    assert rate(thin) > 0.95 * rate(cut)
+    assert "work alone throughout" in warned(thin)["control.fallback"]
+
+
+def test_deadlines_owe_nothing_to_the_runs_length_or_drops():
+    short, long = (
+        prepare(scenarios.load("seven_cell_best", TOWN | {CAPACITY: 1000} | run)).timeline.waits
+        for run in ({}, {"run.drops": 5, "run.slots": 500, "run.warmup_slots": 0})
+    )
+    assert short == long
