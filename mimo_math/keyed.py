@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     LARGE_SCALE = 23
     CLUSTERS = 24
     HEADING = 25
+    REPLAY = 26
 
 
 def key(*parts: int) -> int:

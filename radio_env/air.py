@@ -15,6 +15,7 @@ from radio_env import air_kernels
 from radio_env.channels.fading import WhiteLinks
 from radio_env.distortion import distortion_share
 from radio_env.drop import ClusterView, Drop
+from radio_env.outside import Outside
 
 _ACTIVITY_SLOTS = 8  # over which users average the interference that they measure
 _LEAST_ACTIVITY = 1e-9
@@ -25,7 +26,6 @@ class Delivery(NamedTuple):
     signal: Complexes  # [served, Nr, Nr], from each one's own streams to its antennas
     rest: Complexes  # [served, Nr, Nr], the lower triangle of the covariance of all else
     rates: Reals  # bit/s/Hz, at capacity
-    outside_load: float  # the mean share of their budget that the other clusters' BTSs used
 
 
 class _Share(NamedTuple):
@@ -44,6 +44,18 @@ class _Feedback(NamedTuple):
     shares: list[_Share]
 
 
+class TrueChannels(NamedTuple):
+    """Of all users in the first subband. What they hear from outside is made white, and of the same power."""
+
+    channels: Complexes  # [users, the sites within the horizon, Nr, Nt]
+    outside: Reals  # [users], that power at an antenna
+
+
+def _of_late(earlier: Reals | None, on_air: Reals) -> Reals:
+    earlier = on_air if earlier is None else earlier
+    return np.maximum(earlier + (on_air - earlier) / _ACTIVITY_SLOTS, _LEAST_ACTIVITY)
+
+
 class ClusterAir:
     def __init__(
         self, view: ClusterView, drop: Drop, error_db: float | None = None, iq_bits: int | None = None
@@ -55,8 +67,9 @@ class ClusterAir:
         roster, size = view.roster, len(view.roster.sites)
         everyone = np.concatenate([roster.users, roster.guests])
         places = np.concatenate([view.positions, view.guest_positions])
-        self._own = drop.channels.links(everyone, places, view.sites[:size], view.own_gains())
-        self._others = drop.channels.links(roster.users, view.positions, view.sites[size:], view.gains[:, size:])
+        self._own = drop.links(everyone, places, view.sites[:size], view.own_gains())
+        self._others = drop.links(roster.users, view.positions, view.sites[size:], view.gains[:, size:])
+        self._outside = Outside(view, drop) if view.outside_gains.any() else None
         self._error = None
         if error_db is not None:
             key = keyed.key(drop.key, Purpose.CSI_ERROR)
@@ -71,6 +84,7 @@ class ClusterAir:
         self._feedback: dict[tuple[bool, ...], _Feedback] = {}
         self.averages: Reals = np.full(len(roster.users), FIRST_AVERAGE)
         self._activity: Reals | None = None  # [near], how much each has been on air of late; None means always
+        self._outside_activity: Reals | None = None  # the same for `Outside.on_air`
 
     def channels(self, time_ms: float, estimated: bool = True) -> Complexes:
         """[own sites, subbands, users + guests, Nr, Nt]: as the BTSs estimate them, or the true ones."""
@@ -88,24 +102,31 @@ class ClusterAir:
         """[subbands, covariance rows, Nr²]: the packed factors of the users' planning covariances, without noise."""
         view, (subbands, rx, tx) = self.view, self._shape
         factors = np.empty((subbands, len(view.roster.row_helper), rx * rx), np.float32)
-        far, outside = view.far, view.working[view.site_start[1] :].astype(float)
+        activity = view.working.astype(float)
         if self._activity is not None:
-            by_site = self._activity.repeat(np.diff(view.site_start))
-            outside *= by_site[view.site_start[1] :]
-            far = far * (outside if len(outside) else by_site).mean()
-        amplitudes = None if (outside == 1).all() else np.sqrt(outside, dtype=np.float32).repeat(tx)
+            activity *= self._activity.repeat(np.diff(view.site_start))
+        activity = activity[view.site_start[1] :]
+        amplitudes = None if (activity == 1).all() else np.sqrt(activity, dtype=np.float32).repeat(tx)
+        site_start, may_help, far = view.site_start[1:], view.may_help, view.far
+        if self._outside:  # as one more cluster, which never helps
+            site_start = np.append(site_start, site_start[-1] + view.surround.bts.shape[1])
+            may_help = np.column_stack([may_help, np.zeros(len(may_help), bool)])
         for subband in range(subbands):
             others = self._others.at(time_ms, subband, self._all_users)
             if amplitudes is not None:
                 others = others * amplitudes
-            air_kernels.planning_factors(others, view.site_start[1:], view.may_help, far, tx, factors[subband])
+            if self._outside:
+                outside, far = self._outside.planned(time_ms, subband, self._outside_activity)
+                others = np.concatenate([others, outside], axis=2)
+            air_kernels.planning_factors(others, site_start, may_help, far, tx, factors[subband])
         return factors
 
     def note_activity(self, heard: Sequence[Sequence[Emission]]) -> None:
         """Have the users report each near cluster's interference in proportion to its recent time on air."""
         on_air = np.array([sum(bool(emission.users) for emission in theirs) / len(theirs) for theirs in heard])
-        earlier = on_air if self._activity is None else self._activity
-        self._activity = np.maximum(earlier + (on_air - earlier) / _ACTIVITY_SLOTS, _LEAST_ACTIVITY)
+        self._activity = _of_late(self._activity, on_air)
+        if self._outside:
+            self._outside_activity = _of_late(self._outside_activity, self._outside.on_air())
 
     def feedback_bts(self, up: tuple[bool, ...]) -> Indices:
         """[users]: each feeds back through its strongest BTS among those that are up."""
@@ -136,27 +157,43 @@ class ClusterAir:
         return SiteMeasurement(serving, self.channels(time_ms)[:, :, :users].copy(), factors, variances)
 
     def deliver(self, time_ms: float, subband: int, emissions: Sequence[Emission]) -> Delivery:
-        """The served users' rates under the true channel. `emissions` are those of `view.near`, in its order."""
+        """The served users' rates under the true channel, once for each slot and subband.
+
+        `emissions` are those of `view.near`, in its order.
+        """
         view = self.view
         served = np.array([self._position[user] for user in emissions[0].users if user in self._position], np.int64)
-        signal, rest, outside_load = air_kernels.received(
+        precoders = np.concatenate([emission.precoders for emission in emissions], axis=None)
+        counts = np.array([len(emission.users) for emission in emissions])
+        signal, rest = air_kernels.received(
             self._own.at(time_ms, subband, served),
             self._others.at(time_ms, subband, served),
             view.site_start,
-            view.far[served],
-            np.concatenate([emission.precoders for emission in emissions], axis=None),
-            np.array([len(emission.users) for emission in emissions]),
+            precoders,
+            counts,
             np.fromiter(chain.from_iterable(emission.users for emission in emissions), np.int64),
             self._shape.tx,
             self.distortion,
         )
-        return Delivery(served, signal, rest, air_kernels.capacities(signal, rest), outside_load)
+        if self._outside:
+            self._outside.advance(subband, precoders, counts)
+            self._outside.add_interference(time_ms, subband, served, rest)
+        return Delivery(served, signal, rest, air_kernels.capacities(signal, rest))
 
-    def true_channels(self, time_ms: float) -> Complexes:
-        """[users, the sites within the horizon, Nr, Nt] in the first subband."""
+    def true_channels(self, time_ms: float) -> TrueChannels:
+        """In the slot that was last delivered."""
         _, rx, tx = self._shape
-        parts = [links.at(time_ms, 0, self._all_users) for links in (self._own, self._others)]
-        return np.concatenate(parts, axis=2).reshape(-1, rx, len(self.view.sites), tx).swapaxes(1, 2)
+        channels = np.concatenate(
+            [links.at(time_ms, 0, self._all_users) for links in (self._own, self._others)], axis=2
+        )
+        outside = np.zeros(len(channels))
+        if self._outside:
+            noise = np.tile(np.eye(rx, dtype=complex), (len(channels), 1, 1))
+            self._outside.add_interference(time_ms, 0, self._all_users, noise)
+            power = np.trace(noise, axis1=1, axis2=2).real / rx
+            channels = np.linalg.solve(np.linalg.cholesky(noise / power[:, None, None]), channels).astype(np.complex64)
+            outside = power - 1
+        return TrueChannels(channels.reshape(-1, rx, len(self.view.sites), tx).swapaxes(1, 2), outside)
 
     def _feedback_through(self, up: tuple[bool, ...]) -> _Feedback:
         if up not in self._feedback:

@@ -112,14 +112,13 @@ def received(
     own: Complexes,
     others: Complexes,
     site_start: Indices,
-    far: Reals,
     precoders: Complexes,
     counts: Indices,
     on_air: Indices,
     tx: int,
     distortion: float,
-) -> tuple[Complexes, Complexes, float]:
-    """What the served users receive, and the mean load of the other clusters' BTSs.
+) -> tuple[Complexes, Complexes]:
+    """What the served users receive from within the horizon.
 
     The first is G [users, Nr, Nr], from a user's own streams to its antennas. The second is the lower triangle of R,
     the covariance of all the rest with the noise.
@@ -128,7 +127,6 @@ def received(
     precoders: every near cluster's [sites, counts[c] users, Nt, Nr], flat, one after another.
     on_air: those users, likewise; the served ones come first. What several clusters send to one user adds up.
     distortion: the share of each antenna's power that is noise instead of signal.
-    BTSs beyond the horizon are taken to carry that mean load, or the cluster's own if it is the only one.
     """
     count, rx, _ = own.shape
     spans = _spans(site_start, tx)
@@ -139,20 +137,16 @@ def received(
     signal, rest = np.zeros((count, rx, rx), np.complex128), np.zeros((count, rx, rx), np.complex128)
     stream = _first_mentions(on_air)
     heard = np.zeros((count * rx, padded((stream.max() + 1) * rx if len(stream) else 0)), np.complex128)
-    position, first, outside_power = 0, 0, 0.0
+    position, first = 0, 0
     for c in range(len(counts)):
         sites, streams = site_start[c + 1] - site_start[c], padded(counts[c] * rx)
         beams, part = np.zeros((sites * tx, streams), np.complex128), np.zeros((count * rx, streams), np.complex128)
-        power = 0.0
         for b in range(sites):
             for k in range(counts[c]):
                 for t in range(tx):
                     for i in range(rx):
-                        entry = precoders[position]
-                        beams[b * tx + t, k * rx + i] = entry
-                        power += entry.real * entry.real + entry.imag * entry.imag
+                        beams[b * tx + t, k * rx + i] = precoders[position]
                         position += 1
-        outside_power += power if c or len(counts) == 1 else 0.0
         if distortion:
             _distort(beams, distortion, channel, spans[c], rest)
         add_matrix_product(part, channel, spans[c], beams)
@@ -167,11 +161,71 @@ def received(
                 signal[k, i, s] = heard[k * rx + i, k * rx + s]
                 heard[k * rx + i, k * rx + s] = 0
         _add_gram(heard, k * rx, 0, heard.shape[1], 1.0, rest[k])
-    outside_load = outside_power / ((site_start[-1] - site_start[1]) or site_start[1])
-    for k in range(count):
         for i in range(rx):
-            rest[k, i, i] += 1 + outside_load * far[k]
-    return signal, rest, outside_load
+            rest[k, i, i] += 1
+    return signal, rest
+
+
+@kernel
+def radiated(precoders: Complexes, counts: Indices, site_start: Indices, tx: int, rx: int) -> tuple[Reals, Reals]:
+    """Each BTS's power, and each cluster's effective number of streams (Σ p)² / Σ p², rounded. See `received`."""
+    power, streams, position = np.zeros(site_start[-1]), np.zeros(len(counts)), 0
+    for c in range(len(counts)):
+        by_stream = np.zeros(counts[c] * rx)
+        for b in range(site_start[c], site_start[c + 1]):
+            for k in range(counts[c]):
+                for _ in range(tx):
+                    for i in range(rx):
+                        entry = precoders[position]
+                        share = entry.real * entry.real + entry.imag * entry.imag
+                        power[b] += share
+                        by_stream[k * rx + i] += share
+                        position += 1
+        summed = squares = 0.0
+        for share in by_stream:
+            summed += share
+            squares += share * share
+        if squares > 0:
+            streams[c] = np.rint(summed * summed / squares)
+    return power, streams
+
+
+@kernel
+def add_outside(
+    channels: Complexes,
+    heard: Indices,
+    cluster: Indices,
+    place: Indices,
+    power: Reals,
+    streams: Reals,
+    white: Reals,
+    tx: int,
+    covariance: Complexes,
+) -> None:
+    """Add to the lower triangles of `covariance` [users, Nr, Nr] what outside BTSs send, and `white` noise.
+
+    channels: [users, Nr, links · Nt]. heard: [users, links], the BTS of each, by which the next four are indexed.
+    The antennas of a cluster carry its streams in turn. On independent fading, that is as good as any other beams.
+    """
+    count, rx, _ = covariance.shape
+    links = heard.shape[1]
+    for u in range(count):
+        for i in range(rx):
+            covariance[u, i, i] += white[u]
+        done = np.zeros(links, np.bool_)
+        for first in range(links):
+            width = int(streams[heard[u, first]])
+            if done[first] or not width:
+                continue
+            arriving = np.zeros((rx, padded(width)), np.complex128)
+            for link in range(first, links):
+                bts = heard[u, link]
+                if cluster[bts] == cluster[heard[u, first]]:
+                    done[link], amplitude = True, np.sqrt(power[bts] / tx)
+                    for t in range(tx):
+                        for i in range(rx):
+                            arriving[i, (place[bts] * tx + t) % width] += amplitude * channels[u, i, link * tx + t]
+            _add_gram(arriving, 0, 0, arriving.shape[1], 1.0, covariance[u])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from mimo_math.keyed import Purpose
 from radio_env.channel_files.replay import Replay
 from radio_env.channels.fading import Rayleigh
 from radio_env.channels.indoors import Level
-from radio_env.channels.model import ChannelModel, MeanGains
+from radio_env.channels.model import ChannelModel, Links, MeanGains
 from radio_env.channels.propagation import Propagation, budget_db
 from radio_env.clustered.model import Clustered
+from radio_env.surround import Heard
 from radio_env.world import World
 
 
@@ -33,6 +35,7 @@ class _Group:
     positions: Complexes
     home: Indices
     may_help: Flags  # [users, the near clusters of that area]
+    surround: Heard
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class ClusterView:
     may_help: Flags  # [users, near]
     gains: Reals  # [users, sites]
     guest_gains: Reals  # [guests, the cluster's own sites]
-    far: Reals  # [users], the mean interference from beyond the horizon, and of any surround, at full power
+    surround: Heard  # without links, unless `network.surround` gives some
+    far: Reals  # [users], the summed gain of all BTSs that are neither among `sites` nor among those links
     budget_db: float  # a BTS's budget over the noise, before any loss
 
     @property
@@ -68,10 +72,16 @@ class ClusterView:
     def sir_db(self) -> Reals:
         """[users]: the serving cell's mean gain over that of all other working cells. NaN where either is 0."""
         serving = self._serving_gains
-        others = (self.gains * self.working).sum(axis=1) - serving + self.far
+        others = (self.gains * self.working).sum(axis=1) - serving + self.outside_gains
         ratios: Reals = serving / np.where(others > 0, others, np.nan)
         decibels: Reals = 10 * np.log10(ratios)
         return decibels
+
+    @property
+    def outside_gains(self) -> Reals:
+        """[users]: the summed gain of all BTSs that are not among `sites`."""
+        gains: Reals = self.far + self.surround.gains.sum(axis=1)
+        return gains
 
     @property
     def _serving_gains(self) -> Reals:
@@ -81,6 +91,18 @@ class ClusterView:
     def own_gains(self) -> Reals:
         """[users + guests, the cluster's own sites]."""
         return np.concatenate([self.gains[:, : len(self.roster.sites)], self.guest_gains])
+
+
+class _Scaled:
+    """`Links` whose mean gains are multiplied by `factors` [users, sites]."""
+
+    def __init__(self, links: Links, factors: Reals, tx: int) -> None:
+        self._links = links
+        self._amplitudes = np.sqrt(factors, dtype=np.float32).repeat(tx, axis=1)[:, None]
+
+    def at(self, time_ms: float, subband: int, chosen: Indices) -> Complexes:
+        channels: Complexes = self._links.at(time_ms, subband, chosen) * self._amplitudes[chosen]
+        return channels
 
 
 class Drop:
@@ -101,27 +123,39 @@ class Drop:
             self._means = self.propagation
         self._areas: dict[int, _Placed] = {}
         self._groups: dict[int, _Group] = {}
+        # By user, once its group is worked out: see `Heard.lift`.
+        self._lift, self._lifted_mast = np.ones(world.user_count), np.zeros(world.user_count, np.int64)
 
     def gains(self, users: Indices, positions: Complexes, sites: Indices) -> Reals:
         return self._means.gains(users, positions, sites)
 
-    def surround_interference(self, users: Indices, positions: Complexes, gains: Reals) -> Reals:
-        """[users]: what `network.surround` adds, or would. gains: [users, the sites within their horizon]."""
-        outdoors = gains.max(axis=1) * 10 ** (self.propagation.whereabouts(users).loss_db[:, 0] / 10)
-        surround = self.world.surround_interference
-        return self._through_walls(users, lambda rows, level: surround(positions[rows], outdoors[rows], level))
+    def links(self, users: Indices, positions: Complexes, sites: Indices, gains: Reals) -> Links:
+        """As `ChannelModel.links`, for the users and gains of a view."""
+        links = self.channels.links(users, positions, sites, gains)
+        if self.world.radio.clustered and (self._lift[users] > 1).any():  # rays carry their own gains
+            return _Scaled(links, self._lifts(users, sites), self.world.radio.tx_antennas)
+        return links
+
+    def missing_interference(self, view: ClusterView) -> Reals:
+        """[users]: what `network.surround` would add at full power, to a view without it."""
+        users, positions = view.roster.users, view.positions
+        serving = (view.gains * view.working).max(axis=1) if self.world.network.by_signal else None
+        heard = self.world.plane.heard(self._plane_means, users, positions, serving)
+        gains: Reals = heard.gains.sum(axis=1) + heard.rest + self._beyond_the_near(users, positions)
+        return gains
 
     def view(self, cluster: int) -> ClusterView:
         world, near = self.world, self.world.near[cluster]
         column = np.full(world.cluster_count, -1)
         column[near] = np.arange(len(near))
-        own, guests = [], []
+        own, guests, heard = [], [], []
         for origin in near:
             group, columns = self._group(origin), column[world.near[origin]]
             mine = group.home == cluster
             may_help = np.zeros((mine.sum(), len(near) + 1), bool)  # the spare column takes clusters out of reach
             may_help[:, columns] = group.may_help[mine]
             own.append((group.users[mine], group.positions[mine], may_help[:, :-1]))
+            heard.append([part[mine] for part in group.surround])
             asks = group.may_help[:, columns == 0][:, 0] & (column[group.home] > 0)
             guests.append((group.users[asks], group.positions[asks]))
         users, positions, may_help = map(np.concatenate, zip(*own, strict=True))
@@ -131,9 +165,9 @@ class Drop:
         members, (sites, site_start) = world.layout.members[cluster], world.sites_of(near)
         nearest = np.abs(world.layout.offsets(positions, world.layout.sites[members])).argmin(axis=1)
         far = self._through_walls(users, lambda rows, level: world.far_interference(cluster, level)[nearest[rows]])
-        gains = self.gains(users, positions, sites)
+        surround = Heard(*map(np.concatenate, zip(*heard, strict=True)))
         if world.surround:
-            far = far + self.surround_interference(users, positions, gains * world.working[sites])
+            far = far + surround.rest + self._beyond_the_near(users, positions)
         roster = Roster(
             cluster=cluster,
             sites=tuple(members.tolist()),
@@ -151,11 +185,30 @@ class Drop:
             site_start=site_start,
             working=world.working[sites],
             may_help=may_help,
-            gains=gains,
-            guest_gains=self.gains(guest_users, guest_positions, members),
+            gains=self.gains(users, positions, sites) * self._lifts(users, sites),
+            guest_gains=self.gains(guest_users, guest_positions, members) * self._lifts(guest_users, members),
+            surround=surround,
             far=far,
             budget_db=budget_db(world.radio, world.layout.radius_m),
         )
+
+    @cached_property
+    def _plane_means(self) -> MeanGains:
+        world = self.world
+        propagation = Propagation(world.network, world.radio, world.plane.layout, self.key)
+        return Clustered(propagation) if world.radio.clustered and world.surround else propagation
+
+    def _beyond_the_near(self, users: Indices, positions: Complexes) -> Reals:
+        return self._through_walls(users, lambda rows, level: self.world.plane.mean_beyond(positions[rows], level))
+
+    def _lifts(self, users: Indices, sites: Indices) -> Reals:
+        """[users, sites]."""
+        return np.where(self.world.layout.mast[sites] == self._lifted_mast[users, None], self._lift[users, None], 1.0)
+
+    def _hear_surround(self, users: Indices, positions: Complexes, serving: Reals | None) -> Heard:
+        if self.world.surround:
+            return self.world.surround.heard(self._plane_means, users, positions, serving)
+        return Heard.nothing(len(users))
 
     def _through_walls(self, users: Indices, outside: Callable[[Flags, Level], Reals]) -> Reals:
         """[users]: what is left of a power that `outside` gives for those of them who are on one level."""
@@ -200,6 +253,9 @@ class Drop:
             gains = self.gains(users, positions, sites)
             stranded = ~(gains * working).any(axis=1, keepdims=True)  # they stay where they would have been
             gains = gains * (working | stranded)
+            surround = self._hear_surround(users, positions, (gains * working).max(axis=1))
+            self._lift[users], self._lifted_mast[users] = surround.lift, layout.mast[sites[gains.argmax(axis=1)]]
+            gains *= self._lifts(users, sites)
             strength = np.add.reduceat(gains, site_start[:-1], axis=1)
             by_best_site = world.network.association == "strongest"
             best = (np.maximum.reduceat(gains, site_start[:-1], axis=1) if by_best_site else strength).argmax(axis=1)
@@ -207,6 +263,7 @@ class Drop:
             window = 10 ** (-world.network.signal_window_db / 10)
             may_help = (strength > strength[np.arange(len(users)), best, None] * window) & (window < 1)
         else:
+            surround = self._hear_surround(users, positions, None)
             limit = world.network.coordination_distance * layout.radius_m
             offsets = layout.offsets(positions, layout.sites[sites])
             home = np.full(len(users), origin)
@@ -215,5 +272,5 @@ class Drop:
             close = (np.abs(offsets) < limit + np.abs(layout.cells[sites]).max(axis=1)) & working
             close[close] = layout.distance_to_cells(offsets[close], sites[close.nonzero()[1]]) < limit
             may_help = np.logical_or.reduceat(close, site_start[:-1], axis=1)
-        self._groups[origin] = group = _Group(users, positions, home, may_help & (near != home[:, None]))
+        self._groups[origin] = group = _Group(users, positions, home, may_help & (near != home[:, None]), surround)
         return group

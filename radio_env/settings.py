@@ -36,7 +36,7 @@ class NetworkSettings(Settings):
     )
     wraparound: bool = Field(True, description="Wrap the hexagonal network around, so that it has no border.")
     surround: bool = Field(
-        False, description="Add the mean interference of an endless plane of sites at the same density and load."
+        False, description="Add the interference of an endless plane of sites at the same density and load."
     )
     standalone: bool = Field(
         False, description="Every BTS is its own cluster, with its controller at the site; users take the strongest."

@@ -1,89 +1,178 @@
-"""The mean interference of the endless plane of sites that a finite network leaves out, each at its full budget.
+"""The endless plane of sites that a finite network leaves out: where they stand, and how a user hears them.
 
-A near site's plain mean comes mostly from the rare drops in which it is a user's strongest, and would serve that user.
-Counted as interference in every drop, it would drown the network's rim. So near sites count as weaker than one's own.
+Those near a user have paths and shadowing of their own, and the rest count with their mean. Gains are at full budget.
 """
 
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mimo_base.arrays import Complexes, Reals
+from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_base.errors import InputError
-from radio_env.layout.geometry import Layout
+from radio_env.channels.indoors import Level
+from radio_env.channels.model import MeanGains
+from radio_env.channels.propagation import distant_gains, mast_heights_m
+from radio_env.layout.geometry import Layout, Sectors, nearest_image
+from radio_env.layout.sectors import even_boresights
+from radio_env.settings import HEX_CLUSTERS, RadioSettings
 
-_RINGS = 6  # of sites around the network that are summed one by one; those beyond are spread evenly
+LINKS = 12  # a user's strongest outside BTSs, which fade and go on air one by one
+_RINGS = 6  # spacings from a user, or from the network, within which sites count one by one
 _MOST_RINGS = 300
-_NEAR_SPACINGS = 3
-_NEAR_STEPS = 24  # of the integral over the near sites of a wrapped network
 _DIRECTIONS = np.exp(2j * np.pi * (np.arange(36) + 0.5) / 36)
 _TURN = np.exp(1j * np.pi / 3)
 
 
-class GainAt(Protocol):
-    def __call__(self, distance_m: Reals, ceiling: Reals | None = None) -> Reals:
-        """A site's expected gain at these distances, given that it is under any ceiling."""
+class Heard(NamedTuple):
+    """What some users hear of the outside sites near them."""
+
+    bts: Indices  # [users, links], numbered within the surround
+    gains: Reals  # [users, links]
+    rest: Reals  # [users], the summed gain of all other near ones
+    lift: Reals  # [users], the factor on the gains of its strongest mast within the network
+
+    @classmethod
+    def nothing(cls, users: int, links: int = 0) -> Self:
+        return cls(np.zeros((users, links), np.int64), np.zeros((users, links)), np.zeros(users), np.ones(users))
 
 
 class Surround:
-    def __init__(self, layout: Layout, gain_at: GainAt) -> None:
-        self._layout = layout
-        self._gain_at = gain_at
-        self._cell_m2 = cell_m2 = (layout.cells.conj() * np.roll(layout.cells, -1, axis=1)).imag.sum(axis=1).mean() / 2
-        self._spacing_m = float(np.sqrt(cell_m2 * 2 / np.sqrt(3)))
-        self._near_m = _NEAR_SPACINGS * self._spacing_m
+    def __init__(self, whole_sites: Layout, layout: Layout, radio: RadioSettings) -> None:
+        """whole_sites: `layout` before it has sectors."""
+        self._whole_sites = whole_sites
+        self._inside = layout
+        self._radio = radio
+        cells, sites = whole_sites.cells, whole_sites.sites
+        self._cell_m2 = (cells.conj() * np.roll(cells, -1, axis=1)).imag.sum(axis=1).mean() / 2
+        self._spacing_m = float(np.sqrt(self._cell_m2 * 2 / np.sqrt(3)))
+        self._near_m = _RINGS * self._spacing_m
         self._distances_m = np.geomspace(self._spacing_m / 4, 1e9, 2000)
-        self._beyond = _power_beyond(self._distances_m, gain_at(self._distances_m)) / cell_m2
-        self._centre = layout.sites[np.abs(layout.sites - layout.sites.mean()).argmin()]
-        self._reach_m = np.abs(layout.sites - self._centre).max() + _RINGS * self._spacing_m
-        self._nearer = None if layout.period else self._sites_outside()
+        self._beyond: dict[Level, Reals] = {}
+        self._centre = sites[np.abs(sites - sites.mean()).argmin()]
+        self._reach_m = np.abs(sites - self._centre).max() + self._near_m
+        self._sectors = round(len(layout.sites) / len(sites))
+        self._masts = self._masts_outside()
+        self.layout = self._extended()  # the network's BTSs, and then those outside
+        self.cluster, self.place = self._clusters()  # of each outside BTS, and its number there
 
-    def at(self, points: Complexes, strongest: Reals) -> Reals:
-        """strongest: at each point, the gain of the network's strongest BTS."""
-        if self._nearer is None:
-            return self._around_wrapped(strongest)
-        offsets = (points - self._centre)[:, None] / _DIRECTIONS
-        to_rim_m = np.sqrt(np.maximum(self._reach_m**2 - offsets.imag**2, 0)) - offsets.real
-        # On a regular grid, no user comes nearer than half the spacing to a site outside the network.
-        distances_m = np.maximum(np.abs(points[:, None] - self._nearer), self._spacing_m / 2)
-        gains, near = self._gain_at(distances_m), distances_m < self._near_m
-        gains[near] = self._gain_at(distances_m[near], strongest[near.nonzero()[0]])
-        one_by_one: Reals = gains.sum(axis=1)
-        return one_by_one + self._spread_beyond(to_rim_m)
+    def heard(self, means: MeanGains, users: Indices, positions: Complexes, serving: Reals | None) -> Heard:
+        """means: of `self.layout`. serving: each one's strongest gain within the network, if users choose by signal.
 
-    def _around_wrapped(self, strongest: Reals) -> Reals:
-        """A user sees each site's nearest image, and these fill a hexagon around it, wherever it stands."""
-        sides = (_DIRECTIONS[:, None] / _TURN ** np.arange(6)).real.max(axis=1)
-        to_rim_m = abs(self._layout.period) / 2 / sides
-        far: Reals = np.full(len(strongest), self._spread_beyond(np.maximum(to_rim_m, self._near_m)))
-        if to_rim_m.mean() >= self._near_m:
-            return far
-        edges_m = np.geomspace(to_rim_m.mean(), self._near_m, _NEAR_STEPS + 1)
-        sites = np.pi * np.diff(edges_m**2) / self._cell_m2
-        near: Reals = self._gain_at(np.sqrt(edges_m[1:] * edges_m[:-1]), strongest[:, None]) @ sites
-        return near + far
+        A user to whom an outside mast is strongest would leave, and the network would win another in return. This one
+        stands in for that: the two masts swap their strengths.
+        """
+        offsets = positions[:, None] - self._masts
+        near = self._is_near(offsets)
+        masts = np.flatnonzero(near.any(axis=0))
+        if not len(masts):
+            return Heard.nothing(len(users), LINKS if len(self._masts) else 0)
+        bts = (masts[:, None] * self._sectors + np.arange(self._sectors)).ravel()
+        by_mast = means.gains(users, positions, bts + len(self._inside.sites)).reshape(len(users), len(masts), -1)
+        by_mast *= (near[:, masts] * self._kept_away(np.abs(offsets[:, masts])))[..., None]
+        lift = np.ones(len(users))
+        if serving is not None:
+            strongest = by_mast.max(axis=2)
+            np.divide(strongest.max(axis=1), serving, out=lift, where=(serving > 0) & (strongest.max(axis=1) > serving))
+            by_mast[np.arange(len(users)), strongest.argmax(axis=1)] /= lift[:, None]
+        gains = np.pad(by_mast.reshape(len(users), -1), ((0, 0), (0, LINKS)))
+        order = np.argsort(-gains, axis=1, kind="stable")
+        gains = np.take_along_axis(gains, order, axis=1)
+        return Heard(np.pad(bts, (0, LINKS))[order[:, :LINKS]], gains[:, :LINKS], gains[:, LINKS:].sum(axis=1), lift)
 
-    def _spread_beyond(self, distances_m: Reals) -> Reals:
+    def mean_beyond(self, points: Complexes, level: Level) -> Reals:
+        """The expected gain of all sites that are not near these points, before any wall."""
+        if period := self._whole_sites.period:
+            # A user sees each site's nearest image, and these fill a hexagon around it, wherever it stands.
+            to_rim_m = abs(period) / 2 / (_DIRECTIONS[:, None] / _TURN ** np.arange(6)).real.max(axis=1)
+            power = np.full(len(points), self._spread_beyond(np.maximum(to_rim_m, self._near_m), level))
+        else:
+            offsets = (points - self._centre)[:, None] / _DIRECTIONS
+            to_rim_m = np.sqrt(np.maximum(self._reach_m**2 - offsets.imag**2, 0)) - offsets.real
+            distances_m = np.abs(points[:, None] - self._masts)
+            one_by_one = self._gain_at(distances_m, level) * (distances_m >= self._near_m)
+            power = one_by_one.sum(axis=1) + self._spread_beyond(to_rim_m, level)
+        of_all_sectors: Reals = power * (len(self._inside.sites) / len(self._whole_sites.sites))
+        return of_all_sectors
+
+    def _gain_at(self, distances_m: Reals, level: Level) -> Reals:
+        return distant_gains(self._inside, self._radio, level, distances_m)
+
+    def _is_near(self, offsets: Complexes) -> Flags:
+        near: Flags = np.abs(offsets) < self._near_m
+        if period := self._whole_sites.period:  # a site's nearest image is the site itself
+            near &= np.abs(nearest_image(offsets, period) - offsets) > self._spacing_m
+        return near
+
+    def _kept_away(self, distances_m: Reals) -> Reals:
+        """A factor on the gains: as on a regular grid, no outside site is nearer than half the spacing."""
+        factors, close = np.ones_like(distances_m), distances_m < self._spacing_m / 2
+        least = self._gain_at(np.array([self._spacing_m / 2]), Level())
+        factors[close] = np.minimum(least / self._gain_at(distances_m[close], Level()), 1)
+        return factors
+
+    def _spread_beyond(self, distances_m: Reals, level: Level) -> Reals:
         """From evenly spread sites that begin at these distances, one for each direction along the last axis."""
-        logs = np.interp(np.log(np.maximum(distances_m, 1)), np.log(self._distances_m), np.log(self._beyond))
+        if level not in self._beyond:
+            gains = self._gain_at(self._distances_m, level)
+            self._beyond[level] = _power_beyond(self._distances_m, gains) / self._cell_m2
+        logs = np.interp(np.log(np.maximum(distances_m, 1)), np.log(self._distances_m), np.log(self._beyond[level]))
         power: Reals = np.exp(logs).mean(axis=-1)
         return power
 
-    def _sites_outside(self) -> Complexes:
-        """The points of a hexagonal grid that are within reach, but in none of the network's cells."""
-        layout, count = self._layout, int(1.2 * self._reach_m / self._spacing_m) + 1
+    def _masts_outside(self) -> Complexes:
+        """The points of a hexagonal grid within reach: without wrap-around, those in none of the network's cells."""
+        layout = self._whole_sites
+        if abs(layout.period) / 2 >= self._near_m:
+            return np.zeros(0, complex)
+        reach_m = self._reach_m + (self._spacing_m if layout.period else 0)
+        count = int(1.2 * reach_m / self._spacing_m) + 1
         if count > _MOST_RINGS:
             raise InputError(
                 "network.surround: these sites are too far apart to have one density; use network.bounding_box"
             )
         steps = np.arange(-count, count + 1)
-        grid: Complexes = (steps[:, None] + steps * _TURN).ravel() * self._spacing_m
-        grid = grid[np.abs(grid) < self._reach_m] + self._centre
+        offsets = (steps[:, None] + steps * _TURN).ravel() * self._spacing_m
+        grid: Complexes = offsets[np.abs(offsets) < reach_m] + self._centre
+        if layout.period:
+            return grid
         for site, corners in zip(layout.sites, layout.cells, strict=True):
             close = np.flatnonzero(np.abs(grid - site) <= np.abs(corners).max())
             leftward = ((np.roll(corners, -1) - corners).conj() * (grid[close, None] - site - corners)).imag
             grid = np.delete(grid, close[(leftward >= 0).all(axis=1)])
         return grid
+
+    def _extended(self) -> Layout:
+        """For propagation only. Outside masts have the network's median height and tilt, and even sectors."""
+        inside, count = self._inside, len(self._masts)
+        heights_m, sectors = mast_heights_m(inside, self._radio), inside.sectors
+        if sectors is not None:
+            sectors = Sectors(
+                np.append(sectors.boresight, np.tile(even_boresights(self._sectors), count)),
+                np.append(sectors.tilt, np.full(count * self._sectors, np.median(sectors.tilt))),
+            )
+        return replace(
+            inside,
+            sites=np.append(inside.sites, self._masts.repeat(self._sectors)),
+            period=0j,
+            shared_masts=np.append(inside.mast, len(heights_m) + np.arange(count).repeat(self._sectors)),
+            heights_m=np.append(heights_m, np.full(count, np.median(heights_m))),
+            sectors=sectors,
+        )
+
+    def _clusters(self) -> tuple[Indices, Indices]:
+        """Outside BTSs form compact clusters of the network's mean size, which continue its tiling if it has one."""
+        inside, count = self._inside, len(self._masts) * self._sectors
+        if len(inside.members) == len(inside.sites) or not count:
+            return np.arange(count), np.zeros(count, np.int64)
+        size = max(round(len(self._whole_sites.sites) / len(inside.members)), 1)
+        i, j = HEX_CLUSTERS.get(size, (np.sqrt(size), 0))
+        offsets = (self._masts - inside.centres[0]) / self._spacing_m
+        centres = offsets - nearest_image(offsets, i + j * _TURN)
+        cluster = np.unique(centres.round(3), return_inverse=True)[1].repeat(self._sectors)
+        order, place = np.argsort(cluster, kind="stable"), np.empty(count, np.int64)
+        place[order] = np.arange(count) - np.searchsorted(cluster[order], cluster[order])
+        return cluster, place
 
 
 def _power_beyond(distances_m: Reals, gains: Reals) -> Reals:

@@ -2,12 +2,12 @@
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from mimo_base.arrays import Complexes, Flags, Indices, Reals
+from mimo_base.arrays import Flags, Indices, Reals
 from mimo_base.errors import InputError
 from mimo_base.notices import Notice
 from mimo_base.shared_file import SharedFile
@@ -66,8 +66,7 @@ class World:
         self.longest_ms = self.file.longest_ms if self.file else None  # the time that the channel covers, if it ends
         self.shared_files: tuple[SharedFile, ...] = (self.file.file,) if self.file else ()  # for every node
         self._far: dict[tuple[int, Level], Reals] = {}
-        self._surrounds: dict[Level, Surround] = {}
-        self.surround = self._surround_for(Level()) if network.surround else None
+        self.surround = self.plane if network.surround else None
         self.cluster_count = len(layout.members)
         smallest = min(map(len, layout.members))
         if smallest * radio.tx_antennas < radio.rx_antennas:
@@ -122,15 +121,10 @@ class World:
             self._far[cluster, level] = distant_gains(layout, self.radio, level, distance).sum(axis=1)
         return self._far[cluster, level]
 
-    def surround_interference(self, points: Complexes, strongest: Reals, level: Level) -> Reals:
-        """The same from an endless plane of further sites, whether or not `network.surround` counts it."""
-        return self._surround_for(level).at(points, strongest) * (len(self.layout.sites) / len(self._whole_sites.sites))
-
-    def _surround_for(self, level: Level) -> Surround:
-        if level not in self._surrounds:
-            gain_at = partial(distant_gains, self.layout, self.radio, level)
-            self._surrounds[level] = Surround(self._whole_sites, gain_at)
-        return self._surrounds[level]
+    @cached_property
+    def plane(self) -> Surround:
+        """An endless plane of further sites, whether or not `network.surround` counts it."""
+        return Surround(self._whole_sites, self.layout, self.radio)
 
     def _site_layout(self) -> Layout:
         if self.file:

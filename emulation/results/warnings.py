@@ -62,18 +62,21 @@ def _small_network(job: Job) -> Iterator[Notice]:
     drop, ratios = Drop(world, 0), []
     for cluster in range(0, world.cluster_count, -(-world.cluster_count // 20)):
         view = drop.view(cluster)
-        present = 1 + view.gains[:, len(view.roster.sites) :].sum(axis=1) + view.far
+        present = 1 + (view.gains * view.working)[:, len(view.roster.sites) :].sum(axis=1) + view.far
         try:
-            ratios.append(1 + drop.surround_interference(view.roster.users, view.positions, view.gains) / present)
+            ratios.append(1 + drop.missing_interference(view) / present)
         except InputError:  # the sites have no one density
             return
     missing_db = 10 * np.log10(np.median(np.concatenate(ratios))) if sum(map(len, ratios)) else 0.0
     if missing_db > _MISSING_INTERFERENCE_DB:
+        wrong = "too high"
+        if job.demand is not None and world.network.by_signal:
+            wrong += " at a heavy load, and may be too low at a light one, since users have fewer sites to choose from"
         yield Notice(
             "network.surround",
             f"This network has little outside interference: with more sites around it, the median user would have "
-            f"{min(missing_db, 99):.1f} dB more noise and interference. Unless it really stands alone, these rates are "
-            "too high: set network.surround = true, or add sites.",
+            f"{min(missing_db, 99):.1f} dB more noise and interference at full load. Unless it really stands alone, "
+            f"these rates are {wrong}: set network.surround = true, or add sites.",
         )
 
 

@@ -147,12 +147,13 @@ class Radio:
 
     def _dump(self, step: Step, delivery: Delivery, emission: Emission) -> Dump:
         view, share = self._air.view, self._air.distortion
+        true = self._air.true_channels(step.slot * SLOT_MS)
         return Dump(
             cluster=view.roster.cluster,
             users=view.roster.users,
             sites=view.sites,
-            channel=self._air.true_channels(step.slot * SLOT_MS),
-            far=view.far * delivery.outside_load,
+            channel=true.channels,
+            far=true.outside,
             served=view.roster.users[delivery.served],
             sent=np.array(emission.users, np.int64),
             rates=delivery.rates,

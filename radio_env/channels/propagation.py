@@ -18,7 +18,6 @@ from radio_env.settings import NetworkSettings, RadioSettings
 
 NEAREST_M = {"power_law": 35.0, "uma": 35.0, "umi": 10.0}
 _NEPERS = math.log(10) / 10
-_NEVER = 1e-100  # a chance
 _ALL_AROUND = np.radians(np.arange(0, 360, 10))
 
 
@@ -93,35 +92,19 @@ def expected_gains(
     distance_m: Reals,
     heights: Heights | None = None,
     indoor: bool = False,
-    ceiling: Reals | None = None,
 ) -> Reals:
-    """The average of `mean_gains` over all drops, or over those in which it stays under `ceiling`.
+    """The average of `mean_gains` over all drops.
 
     indoor: with an indoor user's shadowing, but without its wall.
     """
     states = _states(radio, radius_m, distance_m, heights)
     if indoor:
         states = [state._replace(shadowing_db=tr38901.INDOOR_SHADOWING_DB) for state in states]
-    if ceiling is not None:
-        return _mean_under(states, ceiling)
     return sum((state.chance * _mean(state) for state in states), np.zeros_like(distance_m))
 
 
 def _mean(state: _State) -> Reals:
     return np.exp(_NEPERS * state.median_db + (_NEPERS * state.shadowing_db) ** 2 / 2)
-
-
-def _mean_under(states: list[_State], ceiling: Reals) -> Reals:
-    """The mean of the gains that stay under the ceiling, or the ceiling itself where none does."""
-    from scipy.special import ndtr  # slow to import
-
-    gains, counted = np.zeros(1), np.zeros(1)
-    for state in states:
-        spread = _NEPERS * state.shadowing_db
-        room = (np.log(ceiling) - _NEPERS * state.median_db) / max(spread, 1e-9)
-        gains = gains + state.chance * _mean(state) * ndtr(room - spread)
-        counted = counted + state.chance * ndtr(room)
-    return np.where(counted > _NEVER, gains / np.maximum(counted, _NEVER), ceiling)
 
 
 def mast_heights_m(layout: Layout, radio: RadioSettings) -> Reals:
@@ -133,22 +116,15 @@ def mast_heights_m(layout: Layout, radio: RadioSettings) -> Reals:
     return np.full(count, usual_m) if layout.heights_m is None else np.nan_to_num(layout.heights_m, nan=usual_m)
 
 
-def distant_gains(
-    layout: Layout, radio: RadioSettings, level: Level, distance_m: Reals, ceiling: Reals | None = None
-) -> Reals:
-    """The expected gain of a typical BTS that faces any way, before the wall of a user on this level.
-
-    ceiling: given that no BTS of its site is stronger than this.
-    """
+def distant_gains(layout: Layout, radio: RadioSettings, level: Level, distance_m: Reals) -> Reals:
+    """The expected gain of a typical BTS that faces any way, before the wall of a user on this level."""
     mast_m = float(np.median(mast_heights_m(layout, radio)))
     heights = Heights(mast_m, level.height_m)
     if layout.sectors is None:
-        return expected_gains(radio, layout.radius_m, distance_m, heights, level.indoor, ceiling)
+        return expected_gains(radio, layout.radius_m, distance_m, heights, level.indoor)
     zenith = np.arctan2(distance_m, level.height_m - mast_m)[..., None]
     antenna = _antenna_gains(radio, zenith, _ALL_AROUND, np.asarray(np.median(layout.sectors.tilt))).mean(axis=-1)
-    if ceiling is not None:  # nearly all of a site's power comes from the sector that faces the user
-        ceiling = ceiling / (antenna * len(layout.sites) / len(layout.mast_bts))
-    gains: Reals = antenna * expected_gains(radio, layout.radius_m, distance_m, heights, level.indoor, ceiling)
+    gains: Reals = antenna * expected_gains(radio, layout.radius_m, distance_m, heights, level.indoor)
     return gains
 
 

@@ -41,6 +41,11 @@ def with_sectors(layout: Layout, count: int, tilt_deg: float) -> Layout:
     )
 
 
+def even_boresights(count: int) -> Reals:
+    """Of a site whose file gives no azimuths."""
+    return _boresight(list(_sectors_of((), count, 0.0)))
+
+
 def _boresight(bearings_deg: list[float]) -> Reals:
     return np.asarray(np.radians(90 - np.array(bearings_deg)))
 

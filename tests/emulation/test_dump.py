@@ -16,6 +16,7 @@ EXACT = {
     "cvxpy": {"control.solver": "cvxpy", "network.cluster_size": 1, "radio.rx_antennas": 1},
     "odd antennas": {"radio.rx_antennas": 3, "radio.tx_antennas": 5, "control.help": "always"},
     "horizon": {"network.clusters": 37, "network.horizon_sites": 18, "network.association": "signal"},
+    "surround": {"network.clusters": 1, "network.surround": True, "network.association": "signal"},
     "-30 dB": {"radio.edge_snr_db": -30},
     "100 dB": {"radio.edge_snr_db": 100, "control.help": "always"},
     "100 dB alone": {"radio.edge_snr_db": 100, "network.clusters": 1},

@@ -126,7 +126,7 @@ def test_estimation_error_scales_with_each_links_gain():
 @pytest.mark.parametrize(("rx", "tx"), [(2, 4), (3, 1)])
 def test_whitening_inverts_the_planning_covariance(rx, tx):
     cluster = air({"rx_antennas": rx, "tx_antennas": tx})
-    roster, true = cluster.view.roster, cluster.true_channels(4)
+    roster, true = cluster.view.roster, cluster.true_channels(4).channels
     by_cluster = true.astype(complex).reshape(70, 7, 7, rx, tx).transpose(0, 1, 3, 2, 4).reshape(70, 7, rx, -1)
     factors = unpack_factors(cluster.interference(4)[0].astype(float), rx)
     own, shares = by_cluster[:, 0].astype(np.complex64), 1.0 * (roster.row_helper < 0)
