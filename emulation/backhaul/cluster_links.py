@@ -159,7 +159,8 @@ class Backhaul:
         if (route, far_end) not in self._links:
             settings = backhaul.inter if route == Route.PEER else backhaul.intra
             timeline = self._job.timeline
-            waits = {Route.UP: timeline.waits.csi_ms, Route.DOWN: timeline.waits.precoder_ms}
+            waits = {Route.UP: 0.0, Route.DOWN: timeline.waits.precoder_ms}
+            # A report that waits is worth less than the next one, so its queue does not grow with the deadline.
             patience_ms = max(waits.get(route, timeline.help_ms) - settings.latency_ms, 0.0)
             key = keyed.key(self._drop_key, self._cluster, route, far_end)
             self._links[route, far_end] = Link(settings, key, patience_ms)

@@ -1,6 +1,7 @@
 """Automatic deadlines from dry runs of the scenario's own messages. docs/protocol.md has the rule."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
@@ -23,7 +24,7 @@ _HARMLESS_RADIANS, _HARMLESS_MS = 0.01, 0.2  # a turn that leaves an error of âˆ
 _SCHEDULE_PATIENCE = 5  # a schedule bears so many times the age that a precoder does
 _FREE_SHARE = 0.1  # of the harmless time, which any phase may have
 _FILE_DOPPLER_HZ = 100.0  # assumed for a channel file that states no speed
-_SHORTER, _MOST_STEPS = 0.7, 8
+_SHARP = 0.96  # a peak whose upper neighbour is under this share of it is searched in finer steps
 _NOISE = 1.02  # a trial must be this much better than the best so far
 
 _sized: dict[str, Bursts] = {}
@@ -52,6 +53,19 @@ def _full_buffer_bursts(scenario: Scenario) -> Bursts:
     if key not in _sized:
         _sized[key] = DryRun(job, replace(job.timeline, warmup_slots=0), _SIZING_SLOTS, first_drop=0).bursts()
     return _sized[key]
+
+
+def _climb(height: Callable[[int], float]) -> int:
+    """The place of the peak that is nearest to 0, in steps of 4, then of 2 and 1."""
+    place = 0
+    for step in (4, 2, 1):
+        for move in (-step, step):
+            while height(place + move) > 1.005 * height(place):
+                place += move
+        # Below a peak the link's limit always bites, so only a fall above it shows that the wait has a price.
+        if not height(place + step) < _SHARP * height(place):
+            break
+    return place
 
 
 def _is_tight(timeline: Timeline, times: Times) -> bool:
@@ -131,24 +145,26 @@ class _Search:
         return aligned(self._scenario, self._job.world, timeline) if help_ == _Help.ALIGNED else timeline
 
     def _shortened(self, times: Times, help_: _Help) -> Times:
-        """Less time for the users' bits lets fewer through, but on fresher CSI. Shorten it while that does not lose."""
+        """Less time for the users' bits lets fewer through, but on fresher CSI. Climb to the best, if it is better."""
         # Traffic, old CSI and the link's own limit all make bursts smaller than full buffers on unlimited links.
-        sent = self._allowed(self._trial(self._timeline(times, help_)).bursts())
-        shorter = times._replace(
+        generous = self._timeline(times, help_)
+        sent = self._allowed(self._trial(generous).bursts())
+        start = times._replace(
             reports=min(times.reports, sent.reports),
             commands=min(times.commands, sent.commands),
             user_bits=min(times.user_bits, sent.user_bits) / _DATA_MARGIN,
         )
-        best = times
-        for _ in range(_MOST_STEPS):
-            gain = self._gain(self._timeline(shorter, help_), over=self._timeline(best, help_))
-            if gain > _NOISE:
-                best = shorter
-            by_hand = self._scenario.backhaul.deadlines.precoder_ms is not None
-            if by_hand or shorter.user_bits < self._harmless_ms / 2 or not gain > 1 / _NOISE:
-                break
-            shorter = shorter._replace(user_bits=_SHORTER * shorter.user_bits)
-        return best
+
+        def scaled(eighths: int) -> Times:
+            """With the time for the users' bits raised by so many eighths of an octave."""
+            user_bits = max(start.user_bits * 2 ** (eighths / 8), self._harmless_ms / 4)
+            return start._replace(user_bits=min(user_bits, times.user_bits))
+
+        def gain(eighths: int) -> float:
+            return self._gain(self._timeline(scaled(eighths), help_), over=generous)
+
+        best = _climb(gain)
+        return scaled(best) if gain(best) > _NOISE else times
 
     def _gain(self, timeline: Timeline, over: Timeline) -> float:
         return self._trial(timeline).against(self._trial(over)).ratio

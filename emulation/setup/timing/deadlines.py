@@ -151,8 +151,11 @@ def _overlapping(scenario: Scenario, world: World, times: Times, help_period: in
     commands_ms = min(times.commands, _LONGEST_MS)
     turn_ms = min(commands_ms + times.user_bits, longest_turn_ms(commands_ms))
     behind_ms = SLOT_MS if turn_ms > SLOT_MS else 0.0
+    reports_ms = min(times.reports, scenario.csi.period * SLOT_MS)
+    if times.reports > reports_ms:  # they keep the queue full, and ACKs wait in it
+        reports_ms += SLOT_MS * math.ceil(min(2 * times.reports, _LONGEST_MS) / SLOT_MS)
     times = times._replace(
-        reports=min(times.reports, scenario.csi.period * SLOT_MS),  # a longer one builds a queue that no wait covers
+        reports=reports_ms,
         commands=commands_ms,
         user_bits=turn_ms - commands_ms + behind_ms,
     )
