@@ -22,14 +22,8 @@ _DIRECTIONS = {
     ),
     "peer": _Direction("inter", "between controllers", "let fewer users ask for help"),
 }
-_DEADLINES = {
-    "CsiReport": "csi_ms",
-    "HelpRequest": "request_ms",
-    "JointFeedback": "request_ms",
-    "HelpReply": "reply_ms",
-    "JointShare": "reply_ms",
-    "PrecoderCommand": "precoder_ms",
-}
+_DEADLINES = {"up": "csi_ms", "down": "precoder_ms", "peer": "request_ms"}
+_REPLIES = ("HelpReply", "JointShare")
 _ROUTES = {kind.__name__: kind.route.name.lower() for kind in TYPES}
 _LATE_SHARE = 0.02
 _HELD_SHARE = 0.03
@@ -62,14 +56,20 @@ def _overload(direction: str, summary: dict[str, Any]) -> Notice:
 
 
 def _late(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]:
-    for kind, sent in summary["backhaul"].items():
-        late_share = (sent["late"] + sent["in_flight"]) / max(sent["messages"], 1)
-        if _ROUTES[kind] != direction or kind not in _DEADLINES or late_share <= _LATE_SHARE:
-            continue
-        key, cause = f"backhaul.deadlines.{_DEADLINES[kind]}", "their deadline is shorter than their delay"
-        if getattr(job.scenario.backhaul.deadlines, _DEADLINES[kind]) is None:
+    """One for each key, on the type of message that fared worst."""
+    shares = {
+        kind: (sent["late"] + sent["in_flight"]) / sent["messages"]
+        for kind, sent in summary["backhaul"].items()
+        if _ROUTES[kind] == direction and sent["late"] + sent["in_flight"] > _LATE_SHARE * sent["messages"]
+    }
+    notices = {}
+    for kind in sorted(shares, key=shares.__getitem__):
+        deadline = "reply_ms" if kind in _REPLIES else _DEADLINES[direction]
+        key, cause = f"backhaul.deadlines.{deadline}", "their deadline is shorter than their delay"
+        if getattr(job.scenario.backhaul.deadlines, deadline) is None:
             key, cause = f"backhaul.{_DIRECTIONS[direction].table}.capacity_mbps", "they take long to queue and send"
-        yield Notice(key, f"{late_share:.0%} of the {kind} messages came too late, because {cause}. Raise {key}.")
+        notices[key] = f"{shares[kind]:.0%} of the {kind} messages came too late, because {cause}. Raise {key}."
+    yield from (Notice(key, message) for key, message in notices.items())
 
 
 def _overflows(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]:

@@ -50,14 +50,26 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
-def _check(folder: Path, identity: dict[str, Any], resume: bool) -> None:
+def _refuse_other_work(folder: Path, resume: bool) -> None:
     if not (folder / _MANIFEST).exists():
         if any(path.name != _LOCK and not path.name.startswith(".partial-") for path in folder.iterdir()):
             raise InputError(f"{folder}: this folder holds other files; choose a new or empty one for --out")
+    elif not resume:
+        raise InputError(f"{folder}: this folder holds an earlier run; choose another --out, or add --resume")
+
+
+def check_early(folder: Path, resume: bool) -> None:
+    """Refuse what `claim` surely would, so that nobody waits for dry runs first."""
+    with suppress(OSError):  # a missing folder is fine, and `claim` explains the rest
+        if not (folder / _LOCK).exists():
+            _refuse_other_work(folder, resume)
+
+
+def _check(folder: Path, identity: dict[str, Any], resume: bool) -> None:
+    _refuse_other_work(folder, resume)
+    if not (folder / _MANIFEST).exists():
         write_json(folder / _MANIFEST, identity)
         return
-    if not resume:
-        raise InputError(f"{folder}: this folder holds an earlier run; choose another --out, or add --resume")
     stored, wanted = read_json(folder / _MANIFEST), json.loads(json.dumps(identity))
     if stored.get("format") != wanted.get("format"):
         raise InputError(

@@ -21,7 +21,7 @@ def main(arguments: Namespace) -> None:
     from scenarios.output.console import ConsoleWatcher
 
     with ConsoleWatcher() as watcher:
-        watcher.stage("Reading the scenario")
+        watcher.stage("Reading the scenario, with any dry runs for its deadlines and warm-up")
         from scenarios.loading import load, parse_overrides
 
         scenario = load(arguments.scenario, parse_overrides(arguments.set))

@@ -55,6 +55,9 @@ def output_folder(arguments: Namespace, name: str) -> Path:
     if getattr(arguments, "engine", "ray") == "local" and arguments.address:
         raise InputError("--address needs the Ray engine; leave out one of --address and --engine local")
     if arguments.out:
+        from emulation.results.folder import check_early
+
+        check_early(Path(arguments.out), getattr(arguments, "resume", True))
         return Path(arguments.out)
     if getattr(arguments, "resume", False):
         raise InputError("--resume needs --out, the folder of the work to finish")

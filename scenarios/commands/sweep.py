@@ -17,7 +17,7 @@ def main(arguments: Namespace) -> None:
 
     folder = options.output_folder(arguments, "sweep")
     with ConsoleWatcher() as watcher:
-        watcher.stage("Reading the scenario")
+        watcher.stage("Reading the scenario, with any dry runs for its deadlines and warm-up")
         from scenarios.loading import load, parse_overrides
         from scenarios.studies.sweep import parse_grid, run_sweep
 
