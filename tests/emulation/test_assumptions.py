@@ -26,7 +26,6 @@ LIFTED_BY = {
     "backhaul.intra.preset": "fibre3",
     "backhaul.inter.preset": "fibre3",
     "backhaul.split": "bits",
-    "control.help": "soft",
 }
 
 
