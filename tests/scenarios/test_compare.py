@@ -18,6 +18,7 @@ pytestmark = pytest.mark.slow
 
 TINY = SMALL | {"network.cluster_size": 1, "network.users_per_cell": 3}
 SLOW_LINKS = TINY | {"radio.speed_kmh": 30, "backhaul.intra.latency_ms": 1.0, "csi.bits": 8}
+PERFECT_LINKS = {f"backhaul.{table}": {"latency_ms": 0, "capacity_mbps": 1e12} for table in ("intra", "inter")}
 TRAFFIC = TINY | {"traffic.model": "xr", "traffic.load_mbps": 30, "radio.bandwidth_mhz": 20, "run.slots": 40}
 
 
@@ -64,7 +65,7 @@ def test_the_arms_are_the_runs_that_a_user_would_make(slow_links):
     assert_same_results(
         slow_links.standalone, simulate(moving | slow_links.summary["twin"]["chosen"], "seven_cell_standalone")
     )
-    assert_same_results(slow_links.ideal_backhaul, simulate(moving))
+    assert_same_results(slow_links.ideal_backhaul, simulate(moving | PERFECT_LINKS))
 
 
 def test_gains_are_ratios_of_the_summaries_paired_by_drop(slow_links):
@@ -84,18 +85,19 @@ def test_gains_are_ratios_of_the_summaries_paired_by_drop(slow_links):
 
 
 def test_an_interrupted_comparison_resumes_and_an_equal_arm_is_copied(tmp_path, waves, capsys, no_report):
+    keys = TINY | {f"{table}.{key}": value for table, link in PERFECT_LINKS.items() for key, value in link.items()}
     more = ("--user-slots", "--trace", "--dump-slot", "3")
     waves.stop_at = 4
-    assert command(tmp_path, TINY, *more) == 130
-    assert command(tmp_path, TINY, *more) == 2
-    assert command(tmp_path, TINY | {"run.seed": 2}, *more, "--resume") == 2
-    assert command(tmp_path, TINY, *more, "--resume") == 0
+    assert command(tmp_path, keys, *more) == 130
+    assert command(tmp_path, keys, *more) == 2
+    assert command(tmp_path, keys | {"run.seed": 2}, *more, "--resume") == 2
+    assert command(tmp_path, keys, *more, "--resume") == 0
     assert waves.count == 5
     arms = {arm: scenarios.open_result(tmp_path / arm) for arm in ("scenario", "standalone", "ideal_backhaul")}
     assert_same_results(arms["scenario"], arms["ideal_backhaul"], trace=True)
     assert all(len(arm.table("user_slots")) and (arm.folder / "slot_3.npz").exists() for arm in arms.values())
     stored = json.loads((tmp_path / "comparison.json").read_text())
-    assert stored == compare(TINY).summary
+    assert stored == compare(keys).summary
     assert capsys.readouterr().out.split()[-20:] == stored["verdict"].split()[-20:]
     assert "took nothing" in stored["verdict"]
 
@@ -140,9 +142,9 @@ def test_a_delay_that_is_only_a_bound_is_not_compared():
 def test_ideal_backhaul_mends_the_links_and_keeps_the_rest():
     outages = [{kind: 1, "first_slot": 0, "last_slot": 2} for kind in ("bts", "bts_link", "controller")]
     rough = {"backhaul.intra.preset": "dsl", "backhaul.split": "iq", "backhaul.iq_bits": 2, "csi.threshold_db": 0}
-    kept = {"csi.error_db": -20, "backhaul.inter.capacity_mbps": 1e6}
+    kept = {"csi.error_db": -20}
     ideal = on_ideal_backhaul(scenarios.load("seven_cell", rough | kept | {"outages": outages}))
-    assert ideal.flat() == scenarios.load("seven_cell", kept | {"outages": outages[::2]}).flat()
+    assert ideal.flat() == scenarios.load("seven_cell", kept | PERFECT_LINKS | {"outages": outages[::2]}).flat()
 
 
 def test_missing_and_zero_figures_have_no_ratio():

@@ -29,6 +29,13 @@ def on_ideal_backhaul(scenario: Scenario) -> Scenario:
     return ideal.changed(csi={key: getattr(whole, key) for key in _CUT_FOR_THE_LINKS})
 
 
+def _has_backhaul(job: Job) -> bool:
+    """Whether a link or a wait can touch the figures."""
+    scenario = job.scenario
+    waits = scenario.backhaul.deadlines != BackhaulSettings().deadlines or scenario.csi.hold_slots is not None
+    return waits or not job.world.on_site or scenario.control.help != "none"
+
+
 def jobs_of(scenario: Scenario, execution: Execution) -> dict[str, Job]:
     """By the name of each arm's folder. The standalone one is not yet tuned."""
     jobs = {"scenario": execution.job(scenario)}
@@ -37,7 +44,7 @@ def jobs_of(scenario: Scenario, execution: Execution) -> dict[str, Job]:
             jobs[arm] = execution.job(derive(scenario))
         except InputError as error:
             raise InputError(f"the comparison's {arm} run is not possible: {error}") from None
-    return jobs
+    return jobs | ({} if _has_backhaul(jobs["scenario"]) else {"ideal_backhaul": jobs["scenario"]})
 
 
 def identity_of(job: Job) -> str:
