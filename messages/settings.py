@@ -24,6 +24,9 @@ class CsiSettings(Settings):
         ge=0,
         description="Slots that a BTS stays in use when its report is overdue. Unset: 3 periods with a speed, else 0.",
     )
+    watch_list: bool = Field(
+        True, description="With traffic, report only on users with data. It saves bytes, and delays the first packet."
+    )
 
     @field_validator("bits", "precoder_bits")
     @classmethod

@@ -96,6 +96,8 @@ def _link_layer(job: Job) -> Iterator[Idle]:
         yield Idle(("phy.target_bler", "phy.harq_retries", "phy.gap_db"), 'on Shannon rates; set phy.rate = "nr"')
     if traffic.full:
         yield Idle(("traffic",), 'on full buffers; set traffic.model = "ftp" or "xr"')
+    if not job.can_watch:
+        yield Idle(("csi.watch_list",), "here, where every user is reported anyway; leave it out")
     if traffic.arrivals is not None:
         yield Idle(("traffic.load_mbps", "traffic.file_kb"), "on the packets of traffic.arrivals; leave it out")
     if traffic.model == "ftp":

@@ -40,7 +40,12 @@ class Job:
 
     @property
     def watches(self) -> bool:
-        """Whether BTSs report only on users with data. A predictor needs unbroken histories, and on site it is free."""
+        """Whether BTSs report only on users with data."""
+        return self.scenario.csi.watch_list and self.can_watch
+
+    @property
+    def can_watch(self) -> bool:
+        """A predictor needs unbroken histories, and on site a report is free."""
         keeps_history = self.scenario.csi.predict or self.scenario.control.counts_errors
         return self.demand is not None and not (keeps_history or self.world.on_site)
 

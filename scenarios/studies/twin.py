@@ -34,5 +34,5 @@ def standalone_twin(scenario: Scenario) -> Scenario:
             "coordination_distance": network.coordination_distance,
         },
         placement={"bts_per_actor": None, "bts_location": None},
-        csi={key: getattr(csi, key) for key in ("bits", "precoder_bits", "threshold_db", "hold_slots")},
+        csi={key: getattr(csi, key) for key in ("bits", "precoder_bits", "threshold_db", "hold_slots", "watch_list")},
     )

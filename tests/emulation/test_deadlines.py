@@ -121,3 +121,13 @@ def test_deadlines_owe_nothing_to_the_runs_length_or_drops():
         for run in ({}, {"run.drops": 5, "run.slots": 500, "run.warmup_slots": 0})
     )
     assert short == long
+
+
+def test_on_the_ideal_arm_a_first_packet_does_not_wait_for_a_watch_list():
+    sparse = {"traffic.model": "ftp", "traffic.file_kb": 0.1, "traffic.load_mbps": 0.02, "run.slots": 300}
+    scenario = scenarios.load("seven_cell_best", TOWN | sparse)
+    watched, ideal = (
+        scenarios.simulate(own, "local").summary["traffic"]["delay_p50_ms"]
+        for own in (scenario, on_ideal_backhaul(scenario))
+    )
+    assert ideal < 2 < watched  # half a slot to the next round, and that round's slot

@@ -122,6 +122,7 @@ OTHER_VALUES = {
         "threshold_db": 10,
         "predict": True,
         "hold_slots": 2,
+        "watch_list": False,
     },
     "phy": {"rate": "nr", "target_bler": 0.2, "harq_retries": 1, "gap_db": 4, "overhead": 0.1},
     "traffic": {"model": "xr", "load_mbps": 1, "file_kb": 1, "arrivals": "missing.csv", "queue_kb": 1, "budget_ms": 5},

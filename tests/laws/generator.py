@@ -204,6 +204,7 @@ class _Draft:
         self.maybe(0.2, "csi.precoder_bits", 3, 6, 8, 16, 32)
         self.maybe(0.15, "csi.threshold_db", -10, 0, 10)
         self.maybe(0.12, "csi.hold_slots", 0, 2, 20)
+        self.maybe(0.15, "csi.watch_list", False)
         if self.moving:
             self.maybe(0.25, "csi.period", 2, 5, 10)
             self.maybe(0.2, "csi.predict", True)

@@ -26,7 +26,8 @@ def on_ideal_backhaul(scenario: Scenario) -> Scenario:
     )
     outages = tuple(outage for outage in scenario.outages if outage.bts_link is None and outage.cluster_link is None)
     ideal = scenario.model_copy(update={"backhaul": backhaul, "outages": outages})
-    return ideal.changed(csi={key: getattr(whole, key) for key in _CUT_FOR_THE_LINKS})
+    uncut = {key: getattr(whole, key) for key in _CUT_FOR_THE_LINKS}
+    return ideal.changed(csi=uncut | {"watch_list": scenario.traffic.full})  # full buffers have no use for the key
 
 
 def _has_backhaul(job: Job) -> bool:
