@@ -174,6 +174,8 @@ def test_with_it_a_small_network_agrees_with_a_large_one():
 def test_at_a_light_load_it_costs_a_lone_cluster_little():
     """Neighbours are on air in a tenth of the slots. Met in every slot, they would halve a file's throughput."""
     light = {"traffic.model": "ftp", "traffic.load_mbps": 8, "traffic.file_kb": 100, "run.slots": 400, "run.drops": 2}
+    light |= {"control.help": "none", "control.precoder": "wmmse", "backhaul.intra.capacity_mbps": 1e5}
+    light |= {"backhaul.deadlines": {"csi_ms": 0.5, "precoder_ms": 0.5}}
     open_, surrounded = (
         simulate(TOWN | light | {"network.surround": on}, "seven_cell_best").summary["traffic"]["throughput_mean_mbps"]
         for on in (False, True)
