@@ -68,29 +68,28 @@ def _gist(message):
 
 def _search(pool, arguments, tally):
     """Returns how many scenarios were refused."""
-    numbers, runnable, refused = range(arguments.first, arguments.first + arguments.count), {}, 0
+    numbers, for_ray, refused = range(arguments.first, arguments.first + arguments.count), {}, 0
     print(f"Scenarios {numbers.start} to {numbers.stop - 1} of seed {arguments.seed}", flush=True)
     for done, own in enumerate(pool.map(partial(trial, arguments.seed, only=arguments.law), numbers), 1):
         for outcome in own.outcomes:
             tally.add(f"Scenario {own.number}", outcome)
         tally.seconds.update(own.seconds)
         refused += own.runnable.status == "refused"
-        if own.runnable.status == "held":
-            runnable[own.number] = own.runnable.case
+        if own.for_ray:
+            for_ray[own.number] = own.runnable.case
         if done % 50 == 0:
             print(f"{done} of {len(numbers)} done, in {tally.seconds.total():.0f} s of CPU", flush=True)
-    if not arguments.no_ray and ON_RAY in (arguments.law or LAWS):
-        _on_ray({n: case for n, case in runnable.items() if LAWS[ON_RAY].drawn(case, bool(arguments.law))}, tally)
+    if for_ray and not arguments.no_ray:
+        _on_ray(for_ray, tally)
     return refused
 
 
 def _on_ray(cases, tally):
-    if cases:
-        from emulation.ray_engine.embedded import embedded_ray
+    from emulation.ray_engine.embedded import embedded_ray
 
-        with embedded_ray():
-            for number, case in cases.items():
-                tally.add(f"Scenario {number}", LAWS[ON_RAY].check(case))
+    with embedded_ray():
+        for number, case in cases.items():
+            tally.add(f"Scenario {number}", LAWS[ON_RAY].check(case))
 
 
 def main():

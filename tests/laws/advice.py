@@ -10,6 +10,7 @@ from .noise import broken_by, longer, require_alike, runs, sure_loss
 
 _LATE_SHARE, _FEW_MESSAGES = 0.1, 20
 _BLER_TOLERANCE = 0.03
+_AUTOMATIC = {"run.warmup_slots": None}
 
 
 def _messages(case):
@@ -51,26 +52,26 @@ def overload_is_warned_of(case):
 
 @law(where=lambda case: case["phy.rate"] == "nr")
 def a_missed_bler_target_is_warned_of(case):
-    """If first transmissions miss it by over 0.03, and by over four standard deviations of their count."""
+    """If first transmissions miss it by over 0.03, and by over 2.5 standard deviations of their count."""
     phy, target = run(case).summary["phy"], case["phy.target_bler"]
-    exempt_if(phy["blocks"] < 50, "there are under 50 blocks")
-    noise = 4 * math.sqrt(target * (1 - target) / phy["blocks"])
+    exempt_if(not phy["blocks"], "no block was sent")
+    noise = 2.5 * math.sqrt(target * (1 - target) / phy["blocks"])
     if abs(phy["first_bler"] - target) > max(_BLER_TOLERANCE, noise):
         message = f"{phy['first_bler']:.1%} of {phy['blocks']} first transmissions fail, at a target of {target:.0%}"
         require(warned(run(case), "phy.target_bler", "run.warmup_slots"), message)
 
 
 def _warmed_up_for_long(case):
-    return case | {"run.warmup_slots": max(3 * run(case).summary["timing"]["warmup_slots"], 400)}
+    return case | {"run.warmup_slots": max(3 * run(case | _AUTOMATIC).summary["timing"]["warmup_slots"], 400)}
 
 
-@law(0.04, where=lambda case: run(case).summary["network"]["clusters"] <= 3 and not case["traffic.arrivals"])
+@law(0.03, where=lambda case: run(case).summary["network"]["clusters"] <= 3 and not case["traffic.arrivals"])
 def results_hold_still_after_the_warm_up(case):
     """A far longer warm-up than the automatic one moves them by under 8%, or a warning says that they depend on it."""
-    case = longer(case, max(case["run.slots"], 60)) | {"run.warmup_slots": None, "run.drops": 1}
+    case = longer(case, max(case["run.slots"], 60)) | _AUTOMATIC | {"run.drops": 1}
     unsettled = ("run.warmup_slots", "traffic.load_mbps", *(f"{link}.capacity_mbps" for link in LINKS))
     exempt_if(warned(run(case), *unsettled), "a warning says that the figures have not settled")
-    for measure in (runs({}, _warmed_up_for_long), runs(_warmed_up_for_long)):
+    for measure in (runs(_AUTOMATIC, _warmed_up_for_long), runs(_warmed_up_for_long, _AUTOMATIC)):
         if pair := sure_loss(case, measure, 0.08):
             exempt_if(
                 any(warned(run(own), *unsettled) for own in pair.shown),
@@ -83,7 +84,7 @@ def _idle_keys(case):
     return [own["key"] for own in run(case).summary["warnings"] if calls_idle(own) and own["key"] in case.keys]
 
 
-@law(0.12, variants=_idle_keys)
+@law(0.08, variants=_idle_keys)
 def an_idle_key_has_no_effect(case, key):
     """Leaving out a key that a warning calls idle changes no rate."""
 

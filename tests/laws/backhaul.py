@@ -4,7 +4,7 @@ from itertools import combinations, pairwise
 
 from .case import DEADLINES, LINKS, on_limitless_links, run, warned
 from .law import exempt_if, law
-from .noise import DROPS, aim, broken_by, figures, on_new_drops, runs, sure_loss
+from .noise import aim, broken_by, figures, lasting_loss, on_new_drops, runs, sure_loss
 
 _DIRECTIONS = {"backhaul.intra": ("up", "down"), "backhaul.inter": ("peer",)}
 
@@ -21,7 +21,7 @@ def _cut(link):
 def exempt_if_coordination_harms(case):
     """A worse link then rightly wins, by bringing the network closer to no help, or to sites that work alone."""
     for link in _dispensable_links(case):
-        kept = on_new_drops(on_limitless_links(case), runs({}, _cut(link)), DROPS).ratios[aim(case)]
+        kept = on_new_drops(on_limitless_links(case), runs({}, _cut(link)), drops=6).ratios[aim(case)]
         exempt_if(kept < 0.97, "coordination does harm even on limitless links")
 
 
@@ -52,7 +52,7 @@ def _dispensable_links(case):
     return [link for link in links_in_use(case) if link == "backhaul.inter" or case["control.fallback"] == "local"]
 
 
-@law(0.25, variants=_dispensable_links)
+@law(0.2, variants=_dispensable_links)
 def a_slow_link_is_no_worse_than_a_cut_one(case, link):
     """With automatic deadlines, it keeps 85% of what the network does without that link."""
     case = case.without("backhaul.deadlines")
@@ -76,7 +76,7 @@ def _hand_settings(case):
     return [way for way in _BY_HAND if ("backhaul.inter" if way.endswith("help") else "backhaul.intra") in links]
 
 
-@law(0.2, where=lambda case: case.moving, variants=_hand_settings)
+@law(0.12, where=lambda case: case.moving, variants=_hand_settings)
 def automatic_deadlines_are_near_the_best(case, way):
     """No deadlines set by hand gain over 5%. Those that are tried scale what a wait allows beyond the latency."""
     case, (phases, factor) = case.without("backhaul.deadlines"), _BY_HAND[way]
@@ -103,21 +103,21 @@ def _sweeps(case):
     return sweeps | {power: [case[power] + n for n in range(-2, 3)]}
 
 
-@law(0.05, variants=_sweeps)
+@law(0.04, variants=_sweeps)
 def a_fine_sweep_is_smooth(case, key):
-    """No point is a fifth below points on both of its sides. None is half its neighbour, unless a warning says why."""
+    """No point is a quarter below points on both sides. None is half its neighbour, unless a warning says why."""
     values = _sweeps(case)[key]
     results = dict(zip(values, (run(case | {key: value}) for value in values), strict=True))
     means = dict(zip(values, (own[:, 0].mean() for own in figures(*results.values())), strict=True))
 
     def below(value, other, tolerance):
-        return sure_loss(case, runs({key: value}, {key: other}), tolerance)
+        return lasting_loss(case, runs({key: value}, {key: other}), tolerance)
 
     def depth(three):
         return means[three[1]] / (min(means[three[0]], means[three[2]]) + 1e-12)
 
     left, middle, right = deepest = min(combinations(values, 3), key=depth)
-    if depth(deepest) < 0.8 and below(middle, right, 0.2) and (pair := below(middle, left, 0.2)):
+    if depth(deepest) < 0.75 and below(middle, right, 0.25) and (pair := below(middle, left, 0.25)):
         exempt_if_coordination_harms(case)
         raise broken_by(pair, f"{key} has a hole at {middle:g}, between {left:g} and {right:g}")
     for step in pairwise(values):

@@ -89,6 +89,21 @@ class Case:
         return self.scenario.radio.moving
 
 
+def slot_effort(keys, clusters, users):
+    """Roughly what a slot costs, against one of a small lone cluster."""
+    hops = 1 + keys.get("control.rounds", 3) / 2 if keys.get("control.help") == "joint" and clusters > 1 else 1
+    entries = users * keys.get("radio.rx_antennas", 2) * keys.get("radio.tx_antennas", 4)
+    return clusters * keys.get("radio.subbands", 1) ** 0.7 * hops * (1 + entries / 1500)
+
+
+def with_timing_set(case):
+    """With the deadlines that it chose and a short warm-up set by hand, so that its variations need no dry runs."""
+    timing = run(case).summary["timing"]
+    chosen = {key: timing["deadlines"][key.rpartition(".")[2]] for key in DEADLINES if case.moving}
+    chosen["run.warmup_slots"] = min(timing["warmup_slots"], 40)
+    return case | {key: value for key, value in chosen.items() if case[key] is None}
+
+
 def on_limitless_links(case):
     """Without latency, loss, cuts or a limit of capacity or queue, whatever the package takes for ideal."""
     limitless = {"latency_ms": 0.0, "capacity_mbps": 1e9, "queue_kb": 1e9}

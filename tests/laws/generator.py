@@ -8,11 +8,13 @@ import math
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
-from .case import DEADLINES, LINKS, THROUGHOUT, Case
+from emulation.setup.settings import LINK_PRESETS
+
+from .case import DEADLINES, LINKS, THROUGHOUT, Case, slot_effort
 from .files import Arrivals, Channels, Place, Places, scattered
 
 _PLUGINS = "tests.laws.plugins"
-_CLUSTER_SLOTS = 90  # in a run, if its least length allows
+_EFFORT = 90  # of a run, if its least length allows
 
 
 class _Draft:
@@ -29,6 +31,8 @@ class _Draft:
 
     def chance(self, share):
         """Compares a random number with `share`, one binary digit at a time."""
+        if share >= 1:
+            return True
         for _ in range(8):
             digit, share = divmod(2 * share, 1)
             if self._coin() == bool(digit):
@@ -213,12 +217,12 @@ class _Draft:
         self.maybe(0.1, "sync.timing_ns", 3, 30, 260)
 
     def _length(self):
-        effort = self.clusters * math.sqrt(self.subbands) * (2 if self.keys["control.help"] == "joint" else 1)
+        self.effort = effort = slot_effort(self.keys, self.clusters, self.users)
         drops = self.set("run.drops", *((1, 1, 2, 2, 3) if effort < 3 else (1, 1, 2)))
-        slots = max(round(_CLUSTER_SLOTS / effort / drops), 12)
+        slots = max(round(_EFFORT / effort / drops), 12)
         warmup = 0 if self.chance(0.15) else slots // 3
         self.slots = self.set("run.slots", slots - warmup)
-        if not self.chance(0.2 / effort / drops):
+        if not self.chance(0.1 / effort):
             self.set("run.warmup_slots", warmup)
 
     def _link_layer(self):
@@ -258,10 +262,18 @@ class _Draft:
         if not self.moving:  # a round must then fit into a slot
             for link, need_mbps in zip(LINKS, needs_mbps, strict=True):
                 self.keys[f"{link}.capacity_mbps"] = round(max(need_mbps, reports_mbps) * self.between(30, 300))
-        if self.chance(0.12):
-            for key, link in zip(DEADLINES, (*LINKS, *LINKS[::-1]), strict=True):
-                ms = self.keys.get(f"{link}.latency_ms", 0) * self.one_of(0.5, 1, 1, 1) + self.between(0.05, 10)
-                self.maybe(0.6, key, round(ms, 3) if self.moving else self.between(0.005, 0.04))
+        by_hand = self.moving and self.chance(1 - 0.9 / (0.5 + self.effort))  # which spares the dry runs
+        for key, own in zip(DEADLINES, (0, 1, 1, 0), strict=True):
+            self.maybe(1 if by_hand else 0.04, key, self._deadline_ms(LINKS[own], needs_mbps[own]))
+
+    def _deadline_ms(self, link, need_mbps):
+        """Mostly long enough."""
+        if not self.moving:
+            return self.between(0.005, 0.04)
+        latency_ms, capacity_mbps = LINK_PRESETS[self.keys.get(f"{link}.preset", "ideal")]
+        latency_ms = self.keys.get(f"{link}.latency_ms", latency_ms) + self.keys.get(f"{link}.jitter_ms", 0)
+        sending_ms = min(need_mbps / self.keys.get(f"{link}.capacity_mbps", capacity_mbps), 3) + 0.02
+        return round(latency_ms * (0.8 if self.chance(0.04) else 1) + sending_ms * self.between(1, 8), 4)
 
     def _link(self, link, need_mbps):
         """Capacities are drawn around a rough guess of the load, so that many links are tight."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mimo_base.errors import InputError
 
-from .case import Case
+from .case import Case, run, slot_effort
 
 LAWS = {}
 
@@ -48,7 +48,7 @@ class Outcome:
 class Law:
     name: str
     function: Callable
-    share: float  # of the scenarios that it applies to, on which it is checked
+    share: float  # of the scenarios that it applies to, on which it is checked; fewer of the costly ones
     variants: Callable  # of a scenario: the ways in which the law can be put to it. One is drawn
     verb: str  # of the command that shows a failure
     lot: str  # laws with one lot are drawn together, since they share runs
@@ -56,7 +56,9 @@ class Law:
     def drawn(self, case, always=False):
         """The variant to check on this scenario, in a list that is empty if the law is passed over."""
         lots = random.Random(f"{self.lot} {case['run.seed']}")
-        variants = list(self.variants(case)) if lots.random() < self.share or always else []
+        network = run(case).summary["network"]
+        afforded = self.share * min(2 / slot_effort(case.keys, network["clusters"], network["users"]), 1)
+        variants = list(self.variants(case)) if always or self.share == 1 or lots.random() < afforded else []
         return [lots.choice(variants)] if variants else []
 
     def check(self, case, variant=None):

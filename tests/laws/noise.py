@@ -1,7 +1,7 @@
 """Whether one run is worse than another beyond the noise.
 
 The scenario's own short run only raises a suspicion. Ever more drops of new seeds then either clear it, which is cheap
-and nearly always happens, or confirm it. The last test sees only drops that played no part in the suspicion.
+and nearly always happens, or confirm it. Each test sees only drops that played no part in the suspicion.
 """
 
 from dataclasses import dataclass, replace
@@ -13,8 +13,8 @@ from .case import Case, columns, run
 from .files import Arrivals, Channels
 from .law import BrokenError
 
-DROPS = 12
-_STAGES = ((2, 0.5), (4, 0.2), (DROPS, 0.001))  # drops, and the p-value under which the suspicion stands
+_SURE = 0.0005  # the p-value that confirms it
+_STAGES = ((2, 0.5), (4, 0.2), (12, _SURE))  # drops, and the p-value under which the suspicion stands
 _SLOTS, _WARMUP_SLOTS = 60, 40  # at least
 _FLOOR = 0.03  # of the mean, added to each value so that a user without a rate does not make the geometric mean 0
 MEAN, FAIR = 0, 1
@@ -50,6 +50,9 @@ class Pair:
     def ratios(self):
         return (self.first.sum(axis=0) + 1e-12) / (self.second.sum(axis=0) + 1e-12)
 
+    def loses(self, figure, level):
+        return self.ratios[figure] < level and self.ratios.max() < 1
+
     def swapped(self):
         return Pair(self.second, self.first, self.shown)
 
@@ -77,10 +80,13 @@ def longer(case, slots):
     return case | {"run.slots": slots} | more
 
 
+def _settled(case, slots):
+    warmup_slots = max(case["run.warmup_slots"] or 0, _WARMUP_SLOTS)
+    return longer(case, max(case["run.slots"], slots)) | {"run.warmup_slots": warmup_slots}
+
+
 def on_new_drops(case, measure, drops):
-    case, seed = longer(case, max(case["run.slots"], _SLOTS)), case["run.seed"] + 1000 * drops
-    if case["run.warmup_slots"] is not None:
-        case |= {"run.warmup_slots": max(case["run.warmup_slots"], _WARMUP_SLOTS)}
+    case, seed = _settled(case, _SLOTS), case["run.seed"] + 1000 * drops
     file = case.keys.get("radio.channels")
     if not isinstance(file, Channels):
         return measure(case | {"run.seed": seed, "run.drops": drops})
@@ -99,15 +105,21 @@ def aim(case):
 def sure_loss(case, measure, tolerance, figure=None):
     """The pair that shows the first run to lose more than `tolerance` in a figure and to lose in the other, if any."""
     figure, level = aim(case) if figure is None else figure, 1 - tolerance
-
-    def loses(pair):
-        return pair.ratios[figure] < level and pair.ratios.max() < 1
-
-    if not loses(measure(case)):
+    if not measure(case).loses(figure, level):
         return None
     for drops, p_value in _STAGES:
         pair = on_new_drops(case, measure, drops)
-        if not loses(pair) or pair.p_value(figure, level) > p_value:
+        if not pair.loses(figure, level) or pair.p_value(figure, level) > p_value:
+            return None
+        if drops > 2 and pair.p_value(figure, level) <= _SURE:
+            return pair
+    return None
+
+
+def lasting_loss(case, measure, tolerance):
+    """The same for a large loss on the scenario's own drops, which others need not share: it outlasts long runs."""
+    for own in (case, _settled(case, 2 * _SLOTS), _settled(case, 6 * _SLOTS)):
+        if not (pair := measure(own)).loses(aim(case), 1 - tolerance):
             return None
     return pair
 

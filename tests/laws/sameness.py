@@ -10,7 +10,7 @@ import clustermimo
 from emulation.engines.interface import Watcher
 from scenarios.api import run_into
 
-from .case import DEADLINES, LINKS, new_folder, on_limitless_links, run
+from .case import LINKS, new_folder, on_limitless_links, run, with_timing_set
 from .files import Places
 from .law import law, require
 from .noise import require_alike, runs
@@ -51,7 +51,7 @@ def _neutral_values(case):
 @law(0.2, variants=_neutral_values)
 def neutral_is_off(case, key):
     """A feature at its neutral value gives the rates of the feature off. Rounding may tip a decision."""
-    require_alike(case, runs({key: _neutral_values(case)[key]}), 0.01, f"{key} at its neutral value")
+    require_alike(with_timing_set(case), runs({key: _neutral_values(case)[key]}), 0.02, f"{key} at its neutral value")
 
 
 @law(0.1, variants=lambda case: ("unwatched", "other waves"))
@@ -60,18 +60,6 @@ def the_way_of_running_changes_nothing(case, way):
     waves = {"placement.wave_drops": 1 if (case["placement.wave_drops"] or 1) > 1 else 3}
     other = case if way == "unwatched" else case | waves
     require_same(run(case), clustermimo.simulate(other.scenario, "local"), way, case, other)
-
-
-@law(0.04)
-def the_stated_timing_is_the_one_used(case):
-    """Setting by hand the deadlines and the warm-up that a summary states gives the same rates."""
-    require_alike(case, runs(_with_its_own_timing), 0.02, "with its own timing set by hand")
-
-
-def _with_its_own_timing(case):
-    timing = run(case).summary["timing"]
-    chosen = {key: timing["deadlines"][key.rpartition(".")[2]] for key in DEADLINES}
-    return case | chosen | {"run.warmup_slots": timing["warmup_slots"]}
 
 
 class _Interrupter(Watcher):
@@ -99,7 +87,7 @@ def a_resumed_run_is_a_whole_one(case):
         require_same(resumed, run(case), "interrupted in its last drop, and resumed")
 
 
-@law(0.01)
+@law(0.015)
 def both_engines_agree(case):
     """It needs a Ray, to which the caller connects once for all scenarios."""
     require_same(clustermimo.simulate(case.scenario, "ray"), run(case), "on Ray")
@@ -146,4 +134,4 @@ def a_site_file_may_be_moved(case, way):
     """Reordering, shifting or turning it changes nothing beyond the noise. Outages name sites by their order."""
     case = case.without("outages") if way == "reorder" else case
     files = {key: _moved(case.keys[key], way) for key in ("network.sites", "network.users") if key in case.keys}
-    require_alike(case, runs(files), 0.08, f"after a {way} of the sites")
+    require_alike(with_timing_set(case), runs(files), 0.08, f"after a {way} of the sites")

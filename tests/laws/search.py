@@ -29,6 +29,7 @@ class Trial:
     runnable: Outcome  # refused or broken if the scenario does not run at all
     outcomes: list[Outcome]
     seconds: dict[str, float]  # of CPU, by law
+    for_ray: bool  # whether it was drawn to run on both engines, which is left to the one process that has a Ray
 
 
 def begin_worker():
@@ -41,12 +42,14 @@ def trial(seed, number, only=()):
     case, outcomes, began = generated(seed, number), [], time.process_time()
     runnable = LAWS[_FIRST].check(case)
     seconds = {_FIRST: time.process_time() - began}
-    for name in only or LAWS if runnable.status == "held" else ():
+    names = (only or LAWS) if runnable.status == "held" else ()
+    for name in names:
         if name not in (_FIRST, ON_RAY):
             began = time.process_time()
             outcomes += [LAWS[name].check(case, variant) for variant in LAWS[name].drawn(case, always=bool(only))]
             seconds[name] = time.process_time() - began
-    return Trial(number, runnable, [runnable, *outcomes], seconds)
+    for_ray = ON_RAY in names and bool(LAWS[ON_RAY].drawn(case, always=bool(only)))
+    return Trial(number, runnable, [runnable, *outcomes], seconds, for_ray)
 
 
 def shrunk(broken, seconds):

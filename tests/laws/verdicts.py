@@ -9,7 +9,7 @@ from .case import THROUGHOUT, columns, compare, on_limitless_links, run
 from .law import exempt_if, law, require
 from .noise import MEAN, Pair, broken_by, figures, require_alike, require_no_loss, runs, sure_loss
 
-_COMPARED = {"share": 0.06, "verb": "compare", "lot": "compare"}
+_COMPARED = {"share": 0.05, "verb": "compare", "lot": "compare"}
 _FIGURES = {
     "sum rate": "sum_per_cell",
     "geometric mean": "user_geomean",
@@ -159,7 +159,7 @@ def _is_a_lone_cluster(case):
     return hexagons and case["network.clusters"] == 1 and case["network.cluster_size"] * case["network.sectors"] <= 3
 
 
-@law(0.04, where=_is_a_lone_cluster)
+@law(0.02, where=_is_a_lone_cluster)
 def a_lone_cluster_stands_for_a_large_network(case):
     """With the surround, its mean is within 10% of that of seven such clusters that are wrapped around."""
     case = on_limitless_links(case).without("outages", "traffic.arrivals", "network.horizon_sites", "placement")

@@ -1,0 +1,67 @@
+"""A quick slice of `make laws`, and proof that the laws of the books can fail."""
+
+from dataclasses import replace
+
+import pyarrow.compute as pc
+import pytest
+
+from emulation.ray_engine.embedded import embedded_ray
+
+from . import accounts
+from .case import Case, watched
+from .generator import generated
+from .law import LAWS
+from .search import ON_RAY, described, trial
+
+SEED = 0
+BUSY = Case(
+    {"network.clusters": 1, "network.cluster_size": 3, "network.users_per_cell": 2, "radio.bandwidth_mhz": 10}
+    | {"traffic.model": "ftp", "traffic.file_kb": 2, "run.drops": 1, "run.slots": 10, "run.warmup_slots": 0}
+)
+
+
+def assert_none_broken(outcomes, folder):
+    assert not [described(outcome, folder) for outcome in outcomes if outcome.status == "broken"]
+    assert any(outcome.status == "held" for outcome in outcomes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [2, 3, 4, 5, 8, 10])  # the others take long dry runs
+def test_a_random_scenario_breaks_no_law(tmp_path, number):
+    assert_none_broken(trial(SEED, number).outcomes, tmp_path)
+
+
+@pytest.mark.ray
+def test_both_engines_agree(tmp_path):
+    with embedded_ray():
+        assert_none_broken([LAWS[ON_RAY].check(generated(SEED, number)) for number in (2, 4)], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("law", "name", "column", "error"),
+    [
+        ("figures_are_numbers", "users", "rate", -100.0),
+        ("bits_add_up", "packets", "queued_bits", 1),
+        ("bits_add_up", "slots", "sum_rate", 0.01),
+        ("bytes_add_up", "links", "bytes", 1),
+        ("no_message_outruns_its_link", "trace", "arrival_ms", -0.001),
+    ],
+)
+def test_a_wrong_column_breaks_its_law(monkeypatch, law, name, column, error):
+    result = watched(BUSY).result
+    assert LAWS[law].check(BUSY).status == "held"
+    table = result.table(name)
+    wrong = table.set_column(table.column_names.index(column), column, pc.add(table[column], error))
+    monkeypatch.setattr(accounts, "run", lambda case: replace(result, _tables=result._tables | {name: wrong}))
+    outcome = LAWS[law].check(BUSY)
+    assert outcome.status == "broken"
+    assert "Traceback" not in outcome.message
+
+
+def test_too_much_power_breaks_its_law(monkeypatch):
+    full = BUSY.without("traffic")
+    seen = watched(full)
+    assert LAWS["power_is_within_budget"].check(full).status == "held"
+    louder = seen.dump | {"precoder": 1.001 * seen.dump["precoder"]}
+    monkeypatch.setattr(accounts, "watched", lambda case: replace(seen, dump=louder))
+    assert "radiates 1.002" in LAWS["power_is_within_budget"].check(full).message
