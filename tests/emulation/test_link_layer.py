@@ -67,6 +67,7 @@ def test_shannon_counts_the_data_that_was_delivered():
 def test_a_turn_that_the_backhaul_wastes_still_counts(rate):
     """On a channel that stands still, PF would otherwise plan for the same users for ever."""
     late = {"radio.speed_kmh": 0, "backhaul.intra.latency_ms": 0.1, "backhaul.deadlines.precoder_ms": 0.01}
+    late["backhaul.split"] = "none"  # or the controller would know that no data can arrive, and load none
     result = simulate(SHORT | late | {"phy.rate": rate, "phy.harq_retries": 0})
     slots = columns(result.slots)
     assert not slots["sum_rate"].any()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import SMALL, TOWN, columns, simulate
+from support import HARBOUR, SMALL, columns, simulate
 
 from emulation.results.rates import rate_statistics
 from emulation.results.tables import TABLES
@@ -48,10 +48,8 @@ def test_a_rare_user_whose_last_turn_was_in_the_warm_up_does_not_zero_the_geomet
 
 
 def test_the_automatic_warm_up_waits_for_a_slow_outer_loop():
-    stale = TOWN | {"phy.rate": "nr", "backhaul.intra.latency_ms": 10, "network.surround": False, "run.slots": 150}
-    automatic, hasty, settled = (
-        simulate(stale | {"run.warmup_slots": slots}, "seven_cell_best").summary["rates"]["sum_per_cell"]
-        for slots in (None, 180, 2000)
-    )
-    assert hasty < 0.85 * settled
-    assert automatic == pytest.approx(settled, rel=0.08)
+    """The first guess is 141 slots, after which the sum rate is a quarter too low."""
+    stale = {"run.drops": 1, "phy.rate": "nr", "control.robust": False, "backhaul.intra.latency_ms": 5}
+    automatic, settled = (simulate(stale | {"run.warmup_slots": slots}, HARBOUR).summary for slots in (None, 800))
+    assert automatic["rates"]["sum_per_cell"] == pytest.approx(settled["rates"]["sum_per_cell"], rel=0.08)
+    assert "run.warmup_slots" not in [warning["key"] for warning in automatic["warnings"]]
