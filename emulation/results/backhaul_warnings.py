@@ -87,15 +87,23 @@ def _overflows(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[No
     )
 
 
+def _window_ms(job: Job) -> float:
+    link = job.scenario.backhaul.intra
+    return job.timeline.waits.precoder_ms - link.latency_ms - link.jitter_ms
+
+
+def held_back_by(job: Job) -> str:
+    """The key that limits the users' data on the links to the BTSs."""
+    by_hand = job.scenario.backhaul.deadlines.precoder_ms is not None and _window_ms(job) < SLOT_MS
+    return "backhaul.deadlines.precoder_ms" if by_hand else "backhaul.intra.capacity_mbps"
+
+
 def _held_back(job: Job, held_share: float) -> Iterator[Notice]:
     if held_share <= _HELD_SHARE:
         return
-    backhaul, key, why = job.scenario.backhaul, "backhaul.intra.capacity_mbps", ""
-    window_ms = job.timeline.waits.precoder_ms - backhaul.intra.latency_ms - backhaul.intra.jitter_ms
-    if backhaul.deadlines.precoder_ms is not None and window_ms < SLOT_MS:
-        key = "backhaul.deadlines.precoder_ms"
-    elif not job.timeline.moving:
-        why = f" Without radio.speed_kmh a round must end within its slot, which leaves them {window_ms:.2g} ms."
+    key, why = held_back_by(job), ""
+    if not job.timeline.moving and key == "backhaul.intra.capacity_mbps":
+        why = f" Without radio.speed_kmh a round must end within its slot, which leaves them {_window_ms(job):.2g} ms."
     yield Notice(
         key,
         f"The links to the BTSs limit the rates: the controllers held back {held_share:.0%} of the data that the air "

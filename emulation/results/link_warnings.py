@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from emulation.results.backhaul_warnings import held_back_by
 from emulation.setup.job import Job
 from mimo_base.notices import Notice
 from mimo_base.settings import SLOT_MS
 
 _GROWTH = 0.1  # of the offered load, that stays in the queues
 _BUSY = 0.9
+_LINKS_LIMIT = 0.1  # of the data held back, from which the links rather than the air are what is overloaded
 _UNFINISHED = 0.25
 _KNOWN = 0.99  # the highest percentile of delay in the summary
 _BLER_TOLERANCE = 0.03
@@ -18,13 +20,13 @@ _BY_CHANCE = 2.0  # standard deviations of the count of failures
 
 def link_layer_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
     if summary["traffic"]:
-        yield from _traffic(job, summary["traffic"])
+        yield from _traffic(job, summary["traffic"], summary["load"]["user_data"]["held_share"])
         yield from _unused_arrivals(job)
     if summary["phy"]:
         yield from _outer_loop(job, summary["phy"])
 
 
-def _traffic(job: Job, traffic: dict[str, Any]) -> Iterator[Notice]:
+def _traffic(job: Job, traffic: dict[str, Any], held_share: float) -> Iterator[Notice]:
     key = "traffic.load_mbps" if job.scenario.traffic.arrivals is None else "traffic.arrivals"
     packets, offered_mbps = traffic["packets"], traffic["offered_mbps_per_cell"]
     count, carried_mbps = sum(packets.values()), traffic["carried_mbps_per_cell"]
@@ -33,11 +35,12 @@ def _traffic(job: Job, traffic: dict[str, Any]) -> Iterator[Notice]:
     if not count:
         yield Notice("run.slots", f"No packet arrived in the counted slots. Raise run.slots, or see {key}.")
     elif packets["refused"] or (growing and (traffic["resource_use"] > _BUSY or carried_mbps < offered_mbps / 2)):
+        limit = held_back_by(job) if held_share > _LINKS_LIMIT else "radio.bandwidth_mhz"
         yield Notice(
             key,
             f"The traffic overloads the network: a cell is offered {offered_mbps:.3g} Mbit/s and carries "
             f"{carried_mbps:.3g}, and full queues refused {packets['refused'] / count:.1%} of the packets. Delays and "
-            "throughputs depend on the run's length and traffic.queue_kb. Offer less, or raise radio.bandwidth_mhz.",
+            f"throughputs depend on the run's length and traffic.queue_kb. Offer less, or raise {limit}.",
         )
     elif traffic["delays_known_share"] < _KNOWN or packets["unfinished"] > _UNFINISHED * count:
         known = traffic["delays_known_share"]
