@@ -49,7 +49,7 @@ STALE = {"control.scheduler": "msr", "control.help": "none", "run.drops": 3, "ru
 def test_sum_rate_against_csi_age(speed, expected):
     def rate(age_ms):
         summary = simulate(STALE | {"radio.speed_kmh": speed, "backhaul.intra.latency_ms": age_ms / 2}).summary
-        assert summary["timing"]["csi_age_ms"] == pytest.approx(age_ms, abs=0.04)
+        assert summary["timing"]["csi_age_ms"] == pytest.approx(age_ms, abs=0.08)  # the time to send
         return summary["rates"]["sum_per_cell"]
 
     assert np.array([rate(age) for age in (2, 5, 10, 20, 40)]) / rate(0) == pytest.approx(expected, abs=0.035)

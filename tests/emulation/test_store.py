@@ -108,9 +108,9 @@ def test_released_formats_open_whole(tmp_path, stored):
     np.testing.assert_allclose(columns(again.users)["x_m"], columns(result.users)["x_m"])
     if stored.name != "1":  # format 1's rates have since been corrected
         assert again.summary["traffic"]["offered_bits"] == result.summary["traffic"]["offered_bits"]
-        # On another processor, rounding may tip a block.
+        # So has format 2's surround. And on another processor, rounding may tip a block.
         assert again.summary["rates"]["sum_per_cell"] == pytest.approx(
-            result.summary["rates"]["sum_per_cell"], rel=0.05
+            result.summary["rates"]["sum_per_cell"], rel=0.1 if stored.name == "2" else 0.05
         )
 
 

@@ -9,7 +9,10 @@ SHORT = {"run.drops": 1, "run.slots": 3, "run.warmup_slots": 0}
 
 
 def warnings(overrides, preset="seven_cell"):
-    return {warning["key"]: warning["message"] for warning in simulate(overrides, preset).summary["warnings"]}
+    by_key = {}
+    for warning in simulate(overrides, preset).summary["warnings"]:
+        by_key[warning["key"]] = by_key.get(warning["key"], "") + warning["message"]
+    return by_key
 
 
 @pytest.mark.slow
@@ -22,7 +25,7 @@ def test_presets_have_none(preset):
     ("overrides", "key", "words"),
     [
         ({"radio.speed_kmh": 3, "backhaul.intra.capacity_mbps": 5}, "backhaul.intra.capacity_mbps", "queue full"),
-        ({"radio.speed_kmh": 3, "backhaul.inter.capacity_mbps": 0.1}, "backhaul.inter.capacity_mbps", "one round of"),
+        ({"radio.speed_kmh": 3, "backhaul.inter.capacity_mbps": 0.3}, "backhaul.inter.capacity_mbps", "one round of"),
         ({"backhaul.deadlines.precoder_ms": 0.001}, "backhaul.deadlines.precoder_ms", "too late"),
         ({"radio.speed_kmh": 3, "backhaul.inter.preset": "dsl"}, "control.help", "ask for no help"),
         ({"network.clusters": 1}, "network.surround", "little outside interference"),
