@@ -76,8 +76,7 @@ class Summary:
             }
         )
         if scenario.control.fallback == "local":
-            bts_slots = len(world.layout.sites) * scenario.run.slots * scenario.run.drops
-            summary["fallback"] = {"alone_share": self._help["alone_bts"] / bts_slots}
+            summary["fallback"] = {"alone_share": self._help["alone_bts"] / max(self._help["active_bts"], 1)}
         assumptions = assumptions_of(self._job)
         summary["assumptions"] = [{"key": each.key, "message": each.message} for each in assumptions]
         summary["flattering"] = [each.name for each in assumptions if each.flatters]
@@ -89,7 +88,8 @@ class Summary:
         self._aged_slots += len(ages_ms)
         self._age_sum_ms += float(ages_ms.sum())
         self._oldest_ms = max(self._oldest_ms, float(ages_ms.max(initial=0)))
-        self._help.update({name: int(rows[name].sum()) for name in (*_HELP, *HELP_OUTCOMES, "alone_bts")})
+        counts = (*_HELP, *HELP_OUTCOMES, "alone_bts", "active_bts")
+        self._help.update({name: int(rows[name].sum()) for name in counts})
 
     def _network(self, everyone: Array) -> dict[str, Any]:
         world, layout = self._job.world, self._job.world.layout

@@ -36,7 +36,7 @@ class Radio:
         self._dump_slot = job.dump_slot if drop.index == 0 else None
         self._sending = Sending([], None, None)  # in the newest slot
         self.commanded: list[int] = []  # the sites that sent their controller's precoder then
-        self.alone_bts = 0  # how many others worked alone, with data or without
+        self.alone_bts = 0  # how many others sent their own
         self._alone = Alone(job, self._air, bearers.sender) if job.scenario.control.fallback == "local" else None
         self._bearers = bearers
         self._full_buffers = job.demand is None
@@ -89,7 +89,8 @@ class Radio:
         if self._alone:
             alone = np.array([working and own is None for own, working in zip(sent, up, strict=True)])
             self._sending = self._alone.join(step, self._sending, alone, up)
-            self.alone_bts = int(alone.sum())
+            sends = np.any([emission.precoders.any(axis=(1, 2, 3)) for emission in self._sending.emissions], axis=0)
+            self.alone_bts = int((alone & sends).sum())
         if self._clocks:
             for emission, turns in zip(self.emissions, self._clocks.when_sending(step.slot), strict=True):
                 emission.precoders[:] *= turns[:, None, None, None]

@@ -164,12 +164,12 @@ def shared_data_mbps(summary: dict[str, Any]) -> float:
 
 
 def alone_share(summary: dict[str, Any]) -> float | None:
-    """Of the BTSs' slots. None where they may not work alone."""
+    """Of the BTSs' slots on air. None where they may not work alone."""
     return (summary.get("fallback") or {}).get("alone_share")
 
 
 def working_alone(share: float | None) -> list[str]:
-    return [] if share is None else [f"The BTSs worked alone in {share:.1%} of their slots."]
+    return [] if share is None else [f"The BTSs worked alone in {share:.1%} of their slots on air."]
 
 
 def is_coordinated(summary: dict[str, Any]) -> bool:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from reference import slot_rates
-from support import ROUGH, SMALL, assert_same_results, bts_power, columns, simulate
+from support import ROUGH, SMALL, TOWN, assert_same_results, bts_power, columns, simulate
 
 pytestmark = pytest.mark.slow
 ONE = SMALL | {"run.drops": 1}
@@ -102,6 +102,13 @@ def test_in_trouble_the_sites_work_alone_and_lose_nothing(trouble):
     assert summary["fallback"]["alone_share"] > 0.95
     if "outages" not in trouble:
         assert summary["backhaul"]["CsiReport"]["messages"] < 0.2 * 21 * 60
+
+
+def test_idle_slots_do_not_lower_the_share_of_working_alone():
+    light = {"traffic": {"model": "ftp", "load_mbps": 2, "file_kb": 5}, "backhaul.intra.loss": 1}
+    summary = simulate(TOWN | light, "seven_cell_robust").summary
+    assert summary["traffic"]["resource_use"] < 0.5
+    assert summary["fallback"]["alone_share"] == 1
 
 
 def test_a_cluster_works_together_again_after_its_controller_returns():

@@ -42,6 +42,16 @@ def test_a_misleading_result_names_the_key(overrides, key, words):
     assert words in warnings(SMALL | {"run.drops": 1} | overrides)[key]
 
 
+@pytest.mark.parametrize(
+    ("capacity_mbps", "load_mbps", "limit"),
+    [(50, 100, "backhaul.intra.capacity_mbps"), (1e4, 900, "radio.bandwidth_mhz")],
+)
+def test_an_overload_names_the_links_or_the_air(capacity_mbps, load_mbps, limit):
+    traffic = {"traffic": {"model": "ftp", "load_mbps": load_mbps, "file_kb": 50}}
+    links = {"backhaul.intra.capacity_mbps": capacity_mbps, "backhaul.deadlines": {"csi_ms": 1, "precoder_ms": 1.5}}
+    assert warnings(TOWN | traffic | links, "seven_cell_best")["traffic.load_mbps"].endswith(f"raise {limit}.")
+
+
 def test_the_surround_ends_its_warning():
     assert "network.surround" not in warnings(SHORT | {"network.clusters": 1, "network.surround": True})
 
