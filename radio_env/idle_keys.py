@@ -48,7 +48,9 @@ def _of_the_network(world: World) -> Iterator[Idle]:
     windows = ("network.coordination_distance", "network.signal_window_db")
     association = () if world.file else ("network.association",)  # a channel file sets it
     if world.cluster_count == 1:
-        yield Idle((*association, *windows), "in a network of one cluster; add clusters")
+        # The surround's sites compete for users under association by signal, and not by location.
+        rivals = () if world.surround else association
+        yield Idle((*rivals, *windows), "in a network of one cluster; add clusters")
     if network.standalone:
         yield Idle(association, "with network.standalone, where users take their strongest site")
     if network.by_signal:

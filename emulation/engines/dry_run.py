@@ -50,6 +50,7 @@ class DryRun:
         if job.demand:
             wanted = _PACKETS * job.demand.gap_ms / SLOT_MS / (world.user_count * count)
             slots = min(max(2 * slots, round(wanted)), _MOST_SLOTS)
+            job = replace(job, demand=job.demand.from_its_busiest(slots * SLOT_MS / 2))
         if world.longest_ms is not None:
             length = math.floor((world.longest_ms - timeline.age_ms) / SLOT_MS)
             slots = min(slots, length)

@@ -20,6 +20,7 @@ _SIZING_SLOTS = 10
 _TRIAL_BTS_SLOTS, _FEWEST_SLOTS, _MOST_SLOTS = 300, 12, 30  # a larger network needs fewer
 _LEARNING_SLOTS, _PLAIN_SLOTS = 30, 10  # of warm-up, with and without a part that learns from past slots
 _MESSAGE_MARGIN, _DATA_MARGIN = 1.2, 1.5  # over the largest burst that was seen
+_BARE_MARGIN = 1.02
 _HARMLESS_RADIANS, _HARMLESS_MS = 0.01, 0.2  # a turn that leaves an error of −43 dB; a packet's added delay
 _SCHEDULE_PATIENCE = 5  # a schedule bears so many times the age that a precoder does
 _FREE_SHARE = 0.1  # of the harmless time, which any phase may have
@@ -82,10 +83,21 @@ class _Search:
     def best(self) -> Timeline:
         scenario = self._scenario
         times = self._allowed(_full_buffer_bursts(scenario))
+        best = self._best_waits(times)
+        if scenario.control.joint_rounds and self._help_is_in_doubt(times):
+            soft = measured_timeline(stand_in(scenario.changed(control={"help": "soft"})))
+            if soft.help_period and soft.coordinates and self._gain(soft, over=best) > _NOISE:
+                return soft
+        return best
+
+    def _best_waits(self, times: Times) -> Timeline:
+        scenario = self._scenario
         help_ = self._best_help(times)
         if scenario.radio.moving and self._costs(self._timeline(times, help_), times):
             times = self._shortened(times, help_)
         best = self._timeline(times, help_)
+        if not scenario.radio.moving and _is_tight(best, times):
+            best = self._leanest(times, help_)
         slow = _is_tight(best, times) or best.age_ms > self._harmless_ms
         if scenario.control.fallback == "local" and slow and not self._job.world.on_site:
             alone = replace(best, coordinates=False)
@@ -97,16 +109,20 @@ class _Search:
         others = []
         if moving and at_once.help_ms % SLOT_MS > self._harmless_ms:
             others.append(_Help.ALIGNED)
-        # Help also takes from the users' bits: their share of the links under joint service, or of a slot.
-        crowds = _is_tight(at_once, times) and (at_once.joint_rounds or not moving)
-        slow = at_once.help_period > 1 or (moving and at_once.help_ms > _SCHEDULE_PATIENCE * self._harmless_ms)
-        if (slow or crowds) and can_give_up_help(self._scenario, self._job.world):
+        if at_once.help_period and self._help_is_in_doubt(times):
             others.append(_Help.NONE)
         best = _Help.AT_ONCE
         for other in others:
             if self._gain(self._timeline(times, other), over=self._timeline(times, best)) > _NOISE:
                 best = other
         return best
+
+    def _help_is_in_doubt(self, times: Times) -> bool:
+        moving, at_once = self._scenario.radio.moving, self._timeline(times, _Help.AT_ONCE)
+        # Help also takes from the users' bits: their share of the links under joint service, or of a slot.
+        crowds = _is_tight(at_once, times) and (at_once.joint_rounds > 0 or not moving)
+        slow = at_once.help_period != 1 or (moving and at_once.help_ms > _SCHEDULE_PATIENCE * self._harmless_ms)
+        return (slow or crowds) and can_give_up_help(self._scenario, self._job.world)
 
     @cached_property
     def _harmless_ms(self) -> float:
@@ -133,15 +149,15 @@ class _Search:
         free_ms = _FREE_SHARE * min(self._harmless_ms, _HARMLESS_MS)
         margins = {"user_bits": _DATA_MARGIN, "mean_help": 1.0}
         if scenario.backhaul.split == "iq":  # whose size is known
-            margins["commands"] = 1.02
+            margins["commands"] = _BARE_MARGIN
         allowed = {
             name: max(margins.get(name, _MESSAGE_MARGIN) * ms, min(getattr(bounds, name), free_ms))
             for name, ms in measured._asdict().items()
         }
         return Times(**allowed)
 
-    def _timeline(self, times: Times, help_: _Help) -> Timeline:
-        timeline = derive_timeline(self._scenario, self._job.world, times, asks_for_help=help_ != _Help.NONE)
+    def _timeline(self, times: Times, help_: _Help, lean: bool = False) -> Timeline:
+        timeline = derive_timeline(self._scenario, self._job.world, times, help_ != _Help.NONE, lean)
         return aligned(self._scenario, self._job.world, timeline) if help_ == _Help.ALIGNED else timeline
 
     def _shortened(self, times: Times, help_: _Help) -> Times:
@@ -165,6 +181,18 @@ class _Search:
 
         best = _climb(gain)
         return scaled(best) if gain(best) > _NOISE else times
+
+    def _leanest(self, times: Times, help_: _Help) -> Timeline:
+        """Within a slot, the messages' margins are taken from the users' bits. Give them up as far as that pays."""
+        best = self._timeline(times, help_)
+        bare = Times._make(ms * _BARE_MARGIN / _MESSAGE_MARGIN for ms in times)._replace(user_bits=times.user_bits)
+        if self._scenario.backhaul.split == "iq":  # which has no margin to give
+            bare = bare._replace(commands=times.commands)
+        for own in (times, bare):
+            leaner = self._timeline(own, help_, lean=True)
+            if leaner.help_period == best.help_period and self._gain(leaner, over=best) > _NOISE:
+                best = leaner
+        return best
 
     def _gain(self, timeline: Timeline, over: Timeline) -> float:
         return self._trial(timeline).against(self._trial(over)).ratio

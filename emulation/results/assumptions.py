@@ -75,7 +75,7 @@ def _equipment(job: Job) -> Iterator[Assumption]:
             "selection and precoding take no time. A longer wait for the precoders stands in for it.",
         )
     clusters_span_sites = any(len(set(layout.mast[members].tolist())) > 1 for members in layout.members)
-    if scenario.sync.perfect and (clusters_span_sites or (scenario.control.joint_rounds and _asks_for_help(job))):
+    if scenario.sync.perfect and (clusters_span_sites or (job.control.joint_rounds and _asks_for_help(job))):
         yield Assumption("sync.phase_deg", "perfect clocks", "sites that send together agree in phase and frequency.")
     if scenario.control.fallback == "local":
         yield Assumption(
@@ -91,7 +91,7 @@ def _backhaul(job: Job) -> Iterator[Assumption]:
         yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
     if _asks_for_help(job) and _is_ideal(backhaul.inter):
         yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
-    shares_data = _asks_for_help(job) and job.scenario.control.joint_rounds
+    shares_data = _asks_for_help(job) and job.control.joint_rounds
     if backhaul.split == "none" and (shares_data or not job.world.on_site):
         yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of any link.")
 

@@ -94,8 +94,9 @@ def _window_ms(job: Job) -> float:
 
 def held_back_by(job: Job) -> str:
     """The key that limits the users' data on the links to the BTSs."""
-    by_hand = job.scenario.backhaul.deadlines.precoder_ms is not None and _window_ms(job) < SLOT_MS
-    return "backhaul.deadlines.precoder_ms" if by_hand else "backhaul.intra.capacity_mbps"
+    by_hand = job.scenario.backhaul.deadlines.precoder_ms is not None
+    can_grow = (_window_ms(job) if job.timeline.moving else job.timeline.round_ms) < 0.9 * SLOT_MS
+    return "backhaul.deadlines.precoder_ms" if by_hand and can_grow else "backhaul.intra.capacity_mbps"
 
 
 def _held_back(job: Job, held_share: float) -> Iterator[Notice]:
@@ -125,6 +126,13 @@ def _given_up(job: Job) -> Iterator[Notice]:
             "The controllers ask for no help: on these links it would not arrive in time, or did worse than none in "
             "a dry run. Lower backhaul.inter.latency_ms or raise the links' capacity_mbps. To wait for it anyway, "
             "set backhaul.deadlines.request_ms and reply_ms.",
+        )
+    if job.control.help != job.scenario.control.help:
+        yield Notice(
+            "control.help",
+            "The controllers give soft help in place of joint service, which on these links did worse in a dry run. "
+            "Lower backhaul.inter.latency_ms or raise the links' capacity_mbps. To wait for it anyway, set "
+            "backhaul.deadlines.request_ms and reply_ms.",
         )
     if not timeline.coordinates:
         yield Notice(

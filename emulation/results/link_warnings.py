@@ -12,6 +12,7 @@ from mimo_base.settings import SLOT_MS
 _GROWTH = 0.1  # of the offered load, that stays in the queues
 _BUSY = 0.9
 _LINKS_LIMIT = 0.1  # of the data held back, from which the links rather than the air are what is overloaded
+_POWER_LIMITED = 0.5  # bit/s/Hz while on air
 _UNFINISHED = 0.25
 _KNOWN = 0.99  # the highest percentile of delay in the summary
 _BLER_TOLERANCE = 0.03
@@ -35,7 +36,7 @@ def _traffic(job: Job, traffic: dict[str, Any], held_share: float) -> Iterator[N
     if not count:
         yield Notice("run.slots", f"No packet arrived in the counted slots. Raise run.slots, or see {key}.")
     elif packets["refused"] or (growing and (traffic["resource_use"] > _BUSY or carried_mbps < offered_mbps / 2)):
-        limit = held_back_by(job) if held_share > _LINKS_LIMIT else "radio.bandwidth_mhz"
+        limit = held_back_by(job) if held_share > _LINKS_LIMIT else _limit_on_air(job, traffic)
         yield Notice(
             key,
             f"The traffic overloads the network: a cell is offered {offered_mbps:.3g} Mbit/s and carries "
@@ -50,6 +51,15 @@ def _traffic(job: Job, traffic: dict[str, Any], held_share: float) -> Iterator[N
             f"{packets['unfinished'] / count:.0%} of the packets were still under way when their drop ended{bounds}. "
             "Raise run.slots; if this stays, some users are overloaded.",
         )
+
+
+def _limit_on_air(job: Job, traffic: dict[str, Any]) -> str:
+    """More bandwidth at the same power does nothing for weak signals."""
+    radio = job.scenario.radio
+    if traffic["carried_mbps_per_cell"] >= _POWER_LIMITED * radio.total_mhz * traffic["resource_use"]:
+        return "radio.bandwidth_mhz"
+    power = "radio.power_dbm" if radio.absolute else "radio.edge_snr_db"
+    return f"{power}: under {_POWER_LIMITED:g} bit/s/Hz gets through, so signals are weak, or the CSI is poor"
 
 
 def _unused_arrivals(job: Job) -> Iterator[Notice]:

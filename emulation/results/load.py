@@ -71,7 +71,7 @@ class Load:
 
     def by_message(self) -> dict[str, Any]:
         """The types beyond the first four appear only where they are in use."""
-        control = self._job.scenario.control
+        control = self._job.control
         in_use: dict[type[Message], bool] = {
             AckReport: self._job.scenario.phy.rate == "nr",
             WatchList: self._job.watches,

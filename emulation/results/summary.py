@@ -115,6 +115,7 @@ class Summary:
             "deadlines": dict(zip(timeline.waits._fields, waits_ms, strict=True)),
             "shared_data_ms": timeline.shared_data_ms,
             "help_period": timeline.help_period,
+            "joint_rounds": timeline.joint_rounds,
             "round_ms": timeline.round_ms,
             "warmup_slots": timeline.warmup_slots,
             "csi_age_ms": self._age_sum_ms / self._aged_slots if self._aged_slots else None,

@@ -24,7 +24,7 @@ class ControllerDriver:
         hold_slots = csi.hold_slots
         if hold_slots is None:
             hold_slots = 3 * csi.period if scenario.radio.moving else 0
-        algorithms = make_algorithms(scenario.control, job.plugins)
+        algorithms = make_algorithms(job.control, job.plugins)
         self._controller = Controller(
             roster,
             scenario.radio.shape,

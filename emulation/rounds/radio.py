@@ -28,7 +28,7 @@ class Radio:
         self._air = ClusterAir(view, drop, job.scenario.csi.error_db, iq_bits)
         self._shape = job.scenario.radio.shape
         self._age_ms = job.timeline.age_ms
-        self._joint = job.scenario.control.joint_rounds > 0
+        self._joint = job.control.joint_rounds > 0
         self._period = job.scenario.csi.period
         self._finishes_precoder = job.scenario.control.precoder == "team"
         self._outages = job.outages

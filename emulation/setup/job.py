@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cluster_ctrl.settings import ControlSettings
 from emulation.setup.footprint import check_memory
 from emulation.setup.outages import Outages
 from emulation.setup.plugin_code.plugins import Plugins, load_plugins
@@ -37,6 +38,13 @@ class Job:
         csi = self.scenario.csi
         whole = {"bits": FLOAT_BITS, "precoder_bits": None, "threshold_db": None}
         return csi.model_copy(update=whole) if self.world.on_site else csi
+
+    @property
+    def control(self) -> ControlSettings:
+        """The `control` table as the controllers apply it. On slow links, soft help may replace joint service."""
+        control = self.scenario.control
+        gave_up = control.joint_rounds and not self.timeline.joint_rounds
+        return control.model_copy(update={"help": "soft"}) if gave_up else control
 
     @property
     def watches(self) -> bool:

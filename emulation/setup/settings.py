@@ -105,9 +105,9 @@ class PlacementSettings(Settings):
 
 
 class Outage(Settings):
-    bts: int | None = Field(None, ge=0, description="A BTS that is off, by site number.")
+    bts: int | None = Field(None, ge=0, description="A BTS that is off, by its number. Each sector is a BTS.")
     controller: int | None = Field(None, ge=0, description="A controller that is off, by cluster number.")
-    bts_link: int | None = Field(None, ge=0, description="The link between this BTS and its controller is cut.")
+    bts_link: int | None = Field(None, ge=0, description="This BTS is cut off from its controller.")
     cluster_link: tuple[int, int] | None = Field(None, description="The link between these two controllers is cut.")
     first_slot: int = Field(ge=0, description="The first slot of the outage, in every drop.")
     last_slot: int = Field(ge=0, description="Its last slot.")

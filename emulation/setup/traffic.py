@@ -1,9 +1,10 @@
 """The `traffic` table, and what it means for one user."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from emulation.setup.arrivals_file import read_arrivals
@@ -52,6 +53,16 @@ class Demand:
     gap_ms: float  # the mean time between a model's packets
     queue_bits: int
     listed: Array | None = None  # the rows of a file of arrivals, in time order
+
+    def from_its_busiest(self, span_ms: float) -> "Demand":
+        """A file's packets from the start of the `span_ms` that hold the most bits. A model is alike at all times."""
+        if self.listed is None:
+            return self
+        times_ms, before = self.listed["time_ms"], np.concatenate([[0], self.listed["bits"].cumsum()])
+        first = int((before[times_ms.searchsorted(times_ms + span_ms)] - before[:-1]).argmax())
+        listed = self.listed[first:].copy()
+        listed["time_ms"] -= np.floor(times_ms[first] / SLOT_MS) * SLOT_MS
+        return replace(self, listed=listed)
 
 
 def demand_of(traffic: TrafficSettings, world: World) -> Demand | None:

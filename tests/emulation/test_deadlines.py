@@ -102,6 +102,39 @@ def test_a_slow_link_between_controllers_is_no_worse_than_a_cut_one():
     assert {"control.help", "backhaul.inter.capacity_mbps"} & warned(slow).keys()
 
 
+def test_soft_help_takes_the_place_of_joint_service_where_it_does_better():
+    slow = JOINT | {"backhaul.inter.capacity_mbps": 1000, "radio.speed_kmh": 10, PRECODER_MS: 0.2}
+    slow |= {"backhaul.deadlines.csi_ms": 0.02}
+    joint, soft = (simulate(slow | {"control.help": name}, HARBOUR) for name in ("joint", "soft"))
+    assert joint.users.equals(soft.users)
+    assert joint.summary["timing"]["joint_rounds"] == 0
+    assert "soft help in place of joint service" in warned(joint)["control.help"]
+
+
+def test_without_a_speed_a_tight_link_gives_the_slot_to_the_users_bits():
+    tight = {"radio.speed_kmh": None, CAPACITY: 30, "run.slots": 20}
+    by_hand = (tight | {"backhaul.deadlines.csi_ms": ms, PRECODER_MS: 0.99 - ms} for ms in (0.24, 0.28, 0.35))
+    assert rate(town(tight)) > 0.95 * max(rate(town(keys)) for keys in by_hand) > 0
+
+
+def test_a_full_slot_is_blamed_on_the_link_and_not_on_help_or_a_deadline_that_cannot_grow():
+    keys = {"radio.speed_kmh": None, CAPACITY: 100, "backhaul.deadlines.csi_ms": 0.2, PRECODER_MS: 0.79}
+    assert warned(town(keys | {"run.slots": 10})).keys() & {CAPACITY, PRECODER_MS, "control.help"} == {CAPACITY}
+
+
+def test_deadlines_allow_for_the_busiest_stretch_of_a_file_of_arrivals(tmp_path):
+    quiet = [f"{ms},{ms % 12},100" for ms in range(0, 500, 2)]
+    busy = [f"{ms},{user},20000" for ms in range(500, 540, 8) for user in range(12)]
+    (tmp_path / "arrivals.csv").write_text("\n".join(["time_ms,user,bytes", *quiet, *busy]))
+
+    def busy_delay_ms(overrides):
+        keys = {"traffic.arrivals": str(tmp_path / "arrivals.csv"), "run.slots": 600, CAPACITY: 1000}
+        packets = columns(town(keys | overrides).table("packets"))
+        return packets["delay_ms"][packets["arrival_ms"] >= 500].mean()
+
+    assert busy_delay_ms({}) < 1.1 * busy_delay_ms({PRECODER_MS: 0.5})
+
+
 def test_joint_feedback_comes_in_time_with_its_data_or_is_warned_of():
     nr = JOINT | {"phy.rate": "nr", PRECODER_MS: 0.5, "backhaul.deadlines.csi_ms": 0.1}
     assert missed(simulate(nr, HARBOUR)) == 0

@@ -105,6 +105,13 @@ def test_signalling_and_interference_follow_the_load():
     assert heavy.summary["traffic"]["packets"]["unfinished"] > 0
 
 
+def test_an_overload_of_weak_signals_is_not_blamed_on_the_bandwidth():
+    heavy = FTP | {"traffic.load_mbps": 100, "run.slots": 40}
+    strong, weak = (warned(simulate(heavy | {"radio.edge_snr_db": db}))["traffic.load_mbps"] for db in (18, -40))
+    assert "radio.bandwidth_mhz" in strong
+    assert "radio.edge_snr_db" in weak
+
+
 def test_latency_beyond_the_budget_leaves_no_xr_user_satisfied():
     xr = FTP | {"traffic.model": "xr", "traffic.load_mbps": 2, "radio.speed_kmh": 0, "run.slots": 50}
     near, far = (simulate(xr | {"backhaul.intra.latency_ms": ms}).summary["traffic"] for ms in (0, 10))

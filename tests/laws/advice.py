@@ -104,6 +104,8 @@ def _cures(case, message):
             continue
         if key == "run.slots":
             yield longer(case, 4 * value)
+        elif key.endswith(("_db", "_dbm")):
+            yield case | {key: value + 12}
         elif verb.lower() == "lower":
             yield case | {key: max(value // 4, 2) if isinstance(value, int) else value / 4}
         else:

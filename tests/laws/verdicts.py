@@ -108,8 +108,8 @@ def _uncoordinated(case):
 
 
 def _can_be_uncoordinated(case):
-    sites, plugins = case.keys.get("network.sites"), case.scenario.control.plugins().keys()
-    return not (sites and sites.places[0].cluster is not None) and plugins <= {"scheduler", "help"}
+    sites = case.keys.get("network.sites")
+    return not (sites and sites.places[0].cluster is not None)
 
 
 @law(0.04, where=_can_be_uncoordinated, verb="compare")

@@ -105,6 +105,14 @@ def test_neither_a_search_nor_resuming_repeats_a_trial(tmp_path, monkeypatch):
     assert all(row["twin"] == first["chosen"] for row in again["find"]["tried"])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("association", ["location", "strongest"])
+def test_the_verdict_says_when_only_the_twins_users_choose_their_site(association):
+    comparison = compare(TINY | {"network.surround": True, "network.association": association})
+    assert ("counts against coordination" in comparison.verdict) == (association == "location")
+    assert "network.association" not in [warning["key"] for warning in comparison.summary["warnings"]]
+
+
 class OnlyForClusters(clustermimo.PowerAllocator):
     def allocate(self, beams, problem):
         assert problem.bts_count > 1, "needs a cluster"

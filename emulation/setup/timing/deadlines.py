@@ -57,13 +57,18 @@ def sending_times(scenario: Scenario, world: World, bursts: Bursts) -> Times:
     return Times(**times)
 
 
-def derive_timeline(scenario: Scenario, world: World, times: Times, asks_for_help: bool = True) -> Timeline:
-    """The timeline that allows these times. Raises InputError if a round that must fit into a slot cannot."""
+def derive_timeline(
+    scenario: Scenario, world: World, times: Times, asks_for_help: bool = True, lean: bool = False
+) -> Timeline:
+    """The timeline that allows these times. Raises InputError if a round that must fit into a slot cannot.
+
+    lean: within a slot, the messages get no more than these times while the users' bits want more.
+    """
     period = _help_period(scenario, times) if asks_for_help else 0
     if scenario.radio.moving:
         timeline = _overlapping(scenario, world, times, period)
     else:
-        timeline = _within_a_slot(scenario, world, times, period)
+        timeline = _within_a_slot(scenario, world, times, period, lean)
     return _with_warmup(scenario, world, timeline)
 
 
@@ -185,7 +190,7 @@ def _with_queueing(timeline: Timeline, times: Times, allowed: Times) -> Times:
     return allowed
 
 
-def _within_a_slot(scenario: Scenario, world: World, times: Times, help_period: int) -> Timeline:
+def _within_a_slot(scenario: Scenario, world: World, times: Times, help_period: int, lean: bool) -> Timeline:
     """The channel holds for the slot, so all of it is shared out: to the messages first, then to the users' bits."""
     messages = times._replace(user_bits=0.0)
 
@@ -193,7 +198,7 @@ def _within_a_slot(scenario: Scenario, world: World, times: Times, help_period: 
         return _summed(scenario, world, times, help_period).round_ms
 
     _check_fits(round_ms(_NO_TIMES, help_period=1))
-    help_period = int(help_period > 0 and (_help_is_set(scenario) or round_ms(messages, 1) < _USABLE_MS))
+    help_period = int(help_period > 0 and (not can_give_up_help(scenario, world) or round_ms(messages, 1) < _USABLE_MS))
     _check_fits(round_ms(messages, help_period))
     fixed_ms = round_ms(_NO_TIMES, help_period)
     messages_ms, all_ms = (round_ms(own, help_period) - fixed_ms for own in (messages, times))
@@ -201,7 +206,7 @@ def _within_a_slot(scenario: Scenario, world: World, times: Times, help_period: 
     if not messages_ms:
         return _summed(scenario, world, times._replace(user_bits=room_ms), help_period)
     # A report that is late is of no use here, so messages keep a margin even where the users' bits want it all.
-    margin = max(room_ms / all_ms, min(2.0, 1 + (room_ms / messages_ms - 1) / 4))
+    margin = max(room_ms / all_ms, 1.0 if lean else min(2.0, 1 + (room_ms / messages_ms - 1) / 4))
     widened = Times._make(ms * margin for ms in messages)
     widened = widened._replace(user_bits=max(room_ms - margin * messages_ms, 0.0))
     return replace(_summed(scenario, world, widened, help_period), commands_ms=times.commands)

@@ -34,6 +34,13 @@ def further_warnings(results: Mapping[str, Result], known: Sequence[Mapping[str,
     ]
 
 
+def _bound_by_location(summary: dict[str, Any]) -> bool:
+    """Whether a user may hear a site outside its cluster best, and yet has to stay."""
+    network = summary["scenario"]["network"]
+    has_rivals = summary["network"]["clusters"] > 1 or network["surround"]
+    return bool(has_rivals and network["association"] == "location" and not network["standalone"])
+
+
 def comparison_figures(
     results: Mapping[str, Result], same_as_scenario: list[str], tuning: dict[str, Any] | None = None
 ) -> dict[str, Any]:
@@ -48,6 +55,7 @@ def comparison_figures(
         "with_traffic": summary["traffic"] is not None,
         "same_as_scenario": same_as_scenario,
         "sectors": summary["scenario"]["network"]["sectors"],
+        "by_location": _bound_by_location(summary),
         "twin": tuning,
         "values": {arm: {name: metric.value for name, metric in own.items()} for arm, own in metrics.items()},
         "gain": _ratios(metrics["scenario"], metrics["standalone"]),

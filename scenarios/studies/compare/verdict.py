@@ -135,6 +135,11 @@ def _twin(comparison: dict[str, Any]) -> Iterator[str]:
     yield f"The standalone sites were tuned on {drops}, and use {one_sites_settings(tuning['chosen'])}."
     if failed := [trial["failed"] for trial in tuning["tried"] if trial["failed"]]:
         yield f"They could not try {counted(len(failed), 'setting')}: {' '.join(failed[0].split()).rstrip('.')}."
+    if comparison["by_location"]:
+        yield (
+            "Their users take the strongest site, while the scenario's stay in the cluster where they stand. That "
+            'counts against coordination: network.association = "strongest" treats both alike.'
+        )
     if comparison["sectors"] > 1:
         yield "Each sector works alone there, so the gain includes what the sectors of one site can win together."
 
