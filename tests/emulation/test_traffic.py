@@ -107,7 +107,7 @@ def test_signalling_and_interference_follow_the_load():
 
 def test_an_overload_of_weak_signals_is_not_blamed_on_the_bandwidth():
     heavy = FTP | {"traffic.load_mbps": 100, "run.slots": 40}
-    strong, weak = (warned(simulate(heavy | {"radio.edge_snr_db": db}))["traffic.load_mbps"] for db in (18, -40))
+    strong, weak = (warned(simulate(heavy | {"radio.edge_snr_db": db}))["traffic.load_mbps"] for db in (-10, -40))
     assert "radio.bandwidth_mhz" in strong
     assert "radio.edge_snr_db" in weak
 

@@ -136,9 +136,9 @@ def _gist(message):
 
 
 def _harm(message):
-    """The share of the load that a warning says is not carried, or else the first percentage that it states."""
+    """The load that a warning says is not carried, over that which is. Or else the first percentage that it states."""
     if loads := re.search(r"offered (\S+) Mbit/s and carries (\S+),", message):
-        return 1 - float(loads[2]) / float(loads[1])
+        return float(loads[1]) / float(loads[2]) - 1 if float(loads[2]) else math.inf
     found = re.search(r"([\d.]+)%", message)
     return float(found[1]) if found else 1.0
 
