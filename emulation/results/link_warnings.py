@@ -14,6 +14,7 @@ _BUSY = 0.9
 _LINKS_LIMIT = 0.1  # of the data held back, from which the links rather than the air are what is overloaded
 _POWER_LIMITED = 0.5  # bit/s/Hz while on air
 _UNFINISHED = 0.25
+_EMPTY_SHARE = 0.03  # of the counted slots
 _KNOWN = 0.99  # the highest percentile of delay in the summary
 _BLER_TOLERANCE = 0.03
 _BY_CHANCE = 2.0  # standard deviations of the count of failures
@@ -22,6 +23,7 @@ _BY_CHANCE = 2.0  # standard deviations of the count of failures
 def link_layer_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
     if summary["traffic"]:
         yield from _traffic(job, summary["traffic"], summary["load"]["user_data"]["held_share"])
+        yield from _late_start(job)
         yield from _unused_arrivals(job)
     if summary["phy"]:
         yield from _outer_loop(job, summary["phy"])
@@ -32,7 +34,9 @@ def _traffic(job: Job, traffic: dict[str, Any], held_share: float) -> Iterator[N
     packets, offered_mbps = traffic["packets"], traffic["offered_mbps_per_cell"]
     count, carried_mbps = sum(packets.values()), traffic["carried_mbps_per_cell"]
     growth = max(_GROWTH, 2 / math.sqrt(count or 1))  # few packets may queue up by chance
-    growing = carried_mbps < (1 - growth) * offered_mbps and traffic["queued_bits"] > growth * traffic["offered_bits"]
+    under_way = job.start_up_ms / (job.scenario.run.slots * SLOT_MS)  # the last packets wait at any load
+    piled_up = traffic["queued_bits"] > (growth + under_way) * traffic["offered_bits"]
+    growing = piled_up and carried_mbps < (1 - growth) * offered_mbps
     if not count:
         yield Notice("run.slots", f"No packet arrived in the counted slots. Raise run.slots, or see {key}.")
     elif packets["refused"] or (growing and (traffic["resource_use"] > _BUSY or carried_mbps < offered_mbps / 2)):
@@ -60,6 +64,21 @@ def _limit_on_air(job: Job, traffic: dict[str, Any]) -> str:
         return "radio.bandwidth_mhz"
     power = "radio.power_dbm" if radio.absolute else "radio.edge_snr_db"
     return f"{power}: under {_POWER_LIMITED:g} bit/s/Hz gets through, so signals are weak, or the CSI is poor"
+
+
+def _late_start(job: Job) -> Iterator[Notice]:
+    """Packets arrive from the warm-up's start, and the first go on air a round later."""
+    run = job.scenario.run
+    if run.warmup_slots is None or job.scenario.traffic.arrivals is not None:
+        return
+    empty_slots = min(math.floor(job.timeline.age_ms / SLOT_MS) - run.warmup_slots, run.slots)
+    if empty_slots > _EMPTY_SHARE * run.slots:
+        yield Notice(
+            "run.warmup_slots",
+            f"The warm-up is shorter than a round of {job.timeline.round_ms:.3g} ms, so the first {empty_slots} "
+            "counted slots may carry no packet, and the rates and the interference are too low. Leave "
+            "run.warmup_slots unset.",
+        )
 
 
 def _unused_arrivals(job: Job) -> Iterator[Notice]:

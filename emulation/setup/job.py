@@ -16,6 +16,7 @@ from emulation.setup.traffic import Demand, demand_of
 from messages.samples import FLOAT_BITS
 from messages.settings import CsiSettings
 from mimo_base.errors import InputError
+from mimo_base.settings import SLOT_MS
 from mimo_base.shared_file import SharedFile
 from radio_env.world import World, settled
 
@@ -56,6 +57,11 @@ class Job:
         """A predictor needs unbroken histories, and on site a report is free."""
         keeps_history = self.scenario.csi.predict or self.scenario.control.counts_errors
         return self.demand is not None and not (keeps_history or self.world.on_site)
+
+    @property
+    def start_up_ms(self) -> float:
+        """The soonest that a silent user is sure to be served: a watch list, a report and a command."""
+        return 2 * self.timeline.age_ms + (self.scenario.csi.period + 2) * SLOT_MS
 
     def identity(self) -> dict[str, object]:
         """All that decides the stored results, as flat keys. Files count by content, so they may be moved."""

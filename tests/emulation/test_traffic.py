@@ -112,6 +112,15 @@ def test_an_overload_of_weak_signals_is_not_blamed_on_the_bandwidth():
     assert "radio.edge_snr_db" in weak
 
 
+def test_a_run_that_ends_before_its_packets_are_on_air_is_no_overload():
+    slow = FTP | {"traffic.model": "xr", "traffic.load_mbps": 2, "radio.speed_kmh": 0, "backhaul.intra.latency_ms": 15}
+    short = warned(simulate(slow | {"run.slots": 20, "run.warmup_slots": 5}))
+    assert "traffic.load_mbps" not in short
+    assert "under way" in short["run.slots"]
+    assert "the first 20 counted slots" in short["run.warmup_slots"]
+    assert "run.warmup_slots" not in warned(simulate(slow | {"run.slots": 20, "run.warmup_slots": 40}))
+
+
 def test_latency_beyond_the_budget_leaves_no_xr_user_satisfied():
     xr = FTP | {"traffic.model": "xr", "traffic.load_mbps": 2, "radio.speed_kmh": 0, "run.slots": 50}
     near, far = (simulate(xr | {"backhaul.intra.latency_ms": ms}).summary["traffic"] for ms in (0, 10))

@@ -95,7 +95,7 @@ def an_idle_key_has_no_effect(case, key):
 
 
 def _cures(case, message):
-    """The changes of scenario that a message advises: "raise KEY", "lower KEY" and "KEY = VALUE"."""
+    """The changes of scenario that a message advises: "raise KEY", "lower KEY", "leave KEY unset" and "KEY = VALUE"."""
     stated = run(case).summary["timing"]
     automatic = {"run.warmup_slots": stated["warmup_slots"]}
     automatic |= {f"backhaul.deadlines.{name}": wait_ms for name, wait_ms in stated["deadlines"].items()}
@@ -110,6 +110,8 @@ def _cures(case, message):
             yield case | {key: max(value // 4, 2) if isinstance(value, int) else value / 4}
         else:
             yield case | {key: 4 * value or (50 if isinstance(value, int) else 0.01)}
+    for key in re.findall(r"Leave ([a-z]+\.[a-z_.]+) unset", message):
+        yield case | {key: None}
     if "Offer less" in message:
         yield _with_less_traffic(case)
     if "too weak for the lowest MCS" in message:  # it names the cause rightly if Shannon's rates reach them

@@ -49,8 +49,7 @@ class Packets:
         self._queue_bits = demand.queue_bits
         self._budget_ms = math.inf if demand.source == "ftp" else job.scenario.traffic.budget_ms
         self._end_ms = job.scenario.run.slots * SLOT_MS
-        # The soonest that a silent user is sure to be served: a watch list, a report and a command
-        self._start_up_ms = 2 * timeline.age_ms + (job.scenario.csi.period + 2) * SLOT_MS
+        self._start_up_ms = job.start_up_ms
         self._arrivals = arrivals(demand, drop.key, users, -timeline.warmup_slots * SLOT_MS)
         self._next = next(self._arrivals, None)
         self._open: list[list[_Packet]] = [[] for _ in self._users]
