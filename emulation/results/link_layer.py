@@ -63,6 +63,16 @@ def traffic_figures(packets: Array, users: Array) -> dict[str, float]:
     }
 
 
+def _beyond_mcs_table(blocks: Array, target: float) -> Flags:
+    """The users who would need an MCS below the lowest, or above the highest, to meet the target."""
+    from mimo_math.link_quality import EFFICIENCIES  # loads numba, which a refusal should not wait for
+
+    count = blocks["first_transmissions"]
+    mean_mcs, highest = blocks["mcs_sum"] / np.maximum(count, 1), len(EFFICIENCIES) - 1
+    fails_often = blocks["first_errors"] > target * count
+    return np.where(fails_often, mean_mcs < 1, mean_mcs > highest - 1)
+
+
 class LinkLayer:
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -77,7 +87,7 @@ class LinkLayer:
             case "slots":
                 self._active_bts += int(rows["active_bts"].sum())
             case "blocks":
-                self._blocks.update({name: int(rows[name].sum()) for name in BlockRow._fields})
+                self._add_blocks(rows)
             case "user_traffic":
                 self._users.append(rows)
             case "packets":
@@ -90,6 +100,12 @@ class LinkLayer:
             "traffic": self._traffic() if self._job.demand else None,
         }
 
+    def _add_blocks(self, rows: Array) -> None:
+        self._blocks.update({name: int(rows[name].sum()) for name in BlockRow._fields})
+        adapted = rows[~_beyond_mcs_table(rows, self._job.scenario.phy.target_bler)]
+        self._blocks["adapted"] += int(adapted["first_transmissions"].sum())
+        self._blocks["adapted_errors"] += int(adapted["first_errors"].sum())
+
     def _add_packets(self, rows: Array) -> None:
         self._totals.update({name: int(rows[name].sum()) for name in ("bits", *_BITS)})
         self._totals.update({status: int((rows["status"] == status.encode()).sum()) for status in _STATUSES})
@@ -101,6 +117,8 @@ class LinkLayer:
         return {
             "blocks": first,
             "first_bler": _share(counts["first_errors"], first),
+            "adapted_blocks": counts["adapted"],
+            "adapted_bler": _share(counts["adapted_errors"], counts["adapted"]),
             "residual_bler": _share(counts["lost"], counts["lost"] + counts["delivered"]),
             "retransmission_share": _share(repeated, first + repeated),
             "mean_mcs": _share(counts["mcs_sum"], first),

@@ -93,18 +93,23 @@ def _unused_arrivals(job: Job) -> Iterator[Notice]:
         )
 
 
+def _misses(target: float, bler: float | None, blocks: int) -> bool:
+    chance = _BY_CHANCE * math.sqrt(target * (1 - target) / max(blocks, 1))
+    return bler is not None and abs(bler - target) > max(min(_BLER_TOLERANCE, target), chance)
+
+
 def _outer_loop(job: Job, phy: dict[str, Any]) -> Iterator[Notice]:
     target = job.scenario.phy.target_bler
-    chance = _BY_CHANCE * math.sqrt(target * (1 - target) / max(phy["blocks"], 1))
-    if not phy["blocks"] or abs(phy["first_bler"] - target) <= max(min(_BLER_TOLERANCE, target), chance):
+    if not _misses(target, phy["first_bler"], phy["blocks"]):
         return
-    cause = (
-        "SINRs may be beyond the highest MCS" if phy["first_bler"] < target else "even the lowest MCS may be failing"
-    )
-    if job.demand:
-        cause += ", or users may get too few blocks to learn from"
+    if phy["adapted_blocks"] < phy["blocks"] and not _misses(target, phy["adapted_bler"], phy["adapted_blocks"]):
+        end = "above what the highest" if phy["first_bler"] < target else "below what the lowest"
+        cause = f"Some users' SINRs are {end} MCS needs, which no outer loop can make up for: see the blocks table."
+    else:
+        cause = "The outer loop has not settled: raise run.warmup_slots."
+        if job.demand:
+            cause += " It learns only from a user's own blocks, so under light traffic that takes long."
     yield Notice(
         "phy.target_bler",
-        f"{phy['first_bler']:.1%} of first transmissions failed, and the target is {target:.1%}. If a longer "
-        f"run.warmup_slots does not settle the outer loop, {cause}.",
+        f"{phy['first_bler']:.1%} of first transmissions failed, and the target is {target:.1%}. {cause}",
     )

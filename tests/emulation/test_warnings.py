@@ -213,4 +213,15 @@ def test_a_missed_error_rate_is_a_warning_on_few_blocks_too():
     summary = simulate(TOWN | cells | radio | light, "seven_cell_best").summary
     assert summary["phy"]["blocks"] < 500
     assert summary["phy"]["first_bler"] > 0.15
-    assert "phy.target_bler" in [warning["key"] for warning in summary["warnings"]]
+    assert "has not settled" in {own["key"]: own["message"] for own in summary["warnings"]}["phy.target_bler"]
+
+
+@pytest.mark.parametrize(("edge_snr_db", "end"), [(-22, "lowest"), (90, "highest")])
+def test_users_beyond_the_mcs_table_are_not_blamed_on_the_warm_up(edge_snr_db, end):
+    alone = {"network.clusters": 1, "network.cluster_size": 1, "network.users_per_cell": 1, "radio.rx_antennas": 1}
+    alone |= {"radio.edge_snr_db": edge_snr_db, "radio.shadowing_db": 0, "radio.speed_kmh": 0, "phy.rate": "nr"}
+    summary = simulate(alone | {"run.drops": 1, "run.slots": 200, "run.warmup_slots": 50}).summary
+    message = {own["key"]: own["message"] for own in summary["warnings"]}["phy.target_bler"]
+    assert f"the {end} MCS" in message
+    assert "warmup_slots" not in message
+    assert summary["phy"]["adapted_blocks"] == 0
