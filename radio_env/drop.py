@@ -105,6 +105,14 @@ class _Scaled:
         return channels
 
 
+def _distance_to_borders(offsets: Complexes) -> Reals:
+    """From a point with these offsets from some sites, to each one's Voronoi cell. Near a corner, a lower bound."""
+    squares, apart = np.abs(offsets) ** 2, np.abs(offsets[:, None] - offsets)
+    beyond_bisectors: Reals = (squares[:, None] - squares) / np.where(apart > 0, 2 * apart, np.inf)
+    distance: Reals = beyond_bisectors.max(axis=1)
+    return distance
+
+
 class Drop:
     def __init__(self, world: World, index: int, warmup_ms: float = 0.0, age_ms: float = 0.0) -> None:
         """warmup_ms, age_ms: the time before slot 0, and from a measurement to its slot. They place a file in time."""
@@ -267,10 +275,13 @@ class Drop:
             limit = world.network.coordination_distance * layout.radius_m
             offsets = layout.offsets(positions, layout.sites[sites])
             home = np.full(len(users), origin)
+            close = np.abs(offsets) < limit + np.abs(layout.cells[sites]).max(axis=1)
+            close[close] = layout.distance_to_cells(offsets[close], sites[close.nonzero()[1]]) < limit
             if working.any() and not working.all():  # a silent BTS's cell falls to its nearest working neighbours
                 home = layout.cluster[sites[working][np.abs(offsets[:, working]).argmin(axis=1)]]
-            close = (np.abs(offsets) < limit + np.abs(layout.cells[sites]).max(axis=1)) & working
-            close[close] = layout.distance_to_cells(offsets[close], sites[close.nonzero()[1]]) < limit
-            may_help = np.logical_or.reduceat(close, site_start[:-1], axis=1)
+                in_silent_cell = ~working[np.abs(offsets).argmin(axis=1)]
+                for user in np.flatnonzero(in_silent_cell | close[:, ~working].any(axis=1)):
+                    close[user, working] |= _distance_to_borders(offsets[user, working]) < limit
+            may_help = np.logical_or.reduceat(close & working, site_start[:-1], axis=1)
         self._groups[origin] = group = _Group(users, positions, home, may_help & (near != home[:, None]), surround)
         return group

@@ -52,6 +52,8 @@ class Outside:
         power, streams = air_kernels.radiated(precoders, counts, self._view.site_start, self._tx, self._rx)
         streams = streams[self._near_of_site]
         now, past_power, past_streams = self._elapsed[subband], self._past_power[subband], self._past_streams[subband]
+        if not now and not power.any():  # else the idle warm-up before a file's first packet would be replayed
+            return
         row = now % len(past_power)
         past_power[row, :-1], past_power[row, -1] = power[self._source], power @ self._mean
         past_streams[row, :-1], past_streams[row, -1] = streams[self._source], (streams > 0) @ self._mean

@@ -104,3 +104,19 @@ def test_the_warning_on_unserved_users_names_the_cause(overrides, key):
 def test_a_passing_outage_is_said_to_flatter_coordination():
     result = simulate(SHORT | {"run.slots": 4, "outages": [off(1, 2, bts=5)]}, HARBOUR)
     assert "flatters coordination" in dict(warnings(result))["outages"]
+
+
+def test_by_location_the_edge_follows_the_border_that_an_outage_moves():
+    off = [1, 2, 3, 10, 20, 30]
+    outages = [{"bts": bts, "first_slot": 0, "last_slot": 999} for bts in off]
+    world = build_job(scenarios.load("seven_cell", {"outages": outages})).world
+    layout, drop = world.layout, Drop(world, 0)
+    working = np.flatnonzero(world.working)
+    circle = world.network.coordination_distance * layout.radius_m * np.exp(2j * np.pi * np.arange(180) / 180)
+    wrong = 0
+    for cluster in range(world.cluster_count):
+        view = drop.view(cluster)
+        for position, may_help in zip(view.positions, view.may_help, strict=True):
+            nearest = working[np.abs(layout.offsets(position + circle, layout.sites[working])).argmin(axis=1)]
+            wrong += (layout.cluster[nearest] != cluster).any() != may_help.any()
+    assert wrong <= 0.01 * world.user_count

@@ -149,6 +149,14 @@ def test_it_has_the_networks_load_but_not_its_present_bursts(standalone):
         assert load[100:][slots[100:]].mean() == pytest.approx(busy.mean(), rel=0.15)
 
 
+def test_an_idle_warm_up_is_not_replayed():
+    drop = Drop(World(NetworkSettings(**LONE), RadioSettings(), 1), 0)
+    outside = Outside(drop.view(0), drop)
+    for on in [0] * 300 + [1] * 5:
+        outside.advance(0, np.full(3 * 8, on / np.sqrt(8), np.complex64), np.ones(1, np.int64))
+    assert outside.on_air() == pytest.approx(1)
+
+
 def test_a_plane_with_infinite_interference_is_refused():
     with pytest.raises(InputError, match=r"network\.surround: .*path_loss_exponent"):
         simulate({"network.surround": True, "radio.path_loss_exponent": 2})
