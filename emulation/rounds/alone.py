@@ -5,6 +5,7 @@ served twice: what the other BTSs still send for them is interference. Like a st
 data from the core network, not over the emulated links. A user's queue and HARQ state are the same for both senders.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from cluster_ctrl.link_layer.sender import Loaded, Payload, Sender
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from messages.blocks import pack_blocks
-from messages.radio import FIRST_AVERAGE, Emission, Transmission
+from messages.radio import FIRST_AVERAGE, Emission, SiteMeasurement, Transmission
 from mimo_base.arrays import Flags
 from mimo_base.settings import SLOT_MS
 from radio_env.air import ClusterAir
@@ -41,6 +42,13 @@ class Alone:
         self._air = air
         self._sender = sender
         self._period = scenario.csi.period
+        self._predictor = None
+        if scenario.radio.moving and self._period > 1 and len(roster.users):
+            from cluster_ctrl.prediction import Predictor  # these need scipy
+            from mimo_math.wiener import DEPTH
+
+            size = len(roster.users) * math.prod(scenario.radio.shape)
+            self._predictor = Predictor(len(roster.sites), size, taps=DEPTH if scenario.csi.predict else 1)
         self._user_count = job.world.user_count
         self._position = {user: n for n, user in enumerate(roster.users.tolist())}
         self._activity = np.ones(len(roster.sites))
@@ -48,6 +56,9 @@ class Alone:
 
     def join(self, step: Step, commanded: Sending, alone: Flags, up: tuple[bool, ...]) -> Sending:
         """Add to what was commanded what the BTSs that are `alone` send by themselves."""
+        if self._predictor and not step.round % self._period:
+            for bts, channels in enumerate(self._air.channels(step.slot * SLOT_MS)[:, :, : len(self.users)]):
+                self._predictor.add(bts, step.round // self._period, channels.reshape(-1, channels[0, 0].size))
         self.users = alone[self._air.feedback_bts(up)]
         sending = self._served(step, commanded, up) if self.users.any() else commanded
         on_air = sum(emission.precoders.any(axis=(1, 2, 3)) for emission in sending.emissions) / len(sending.emissions)
@@ -56,12 +67,23 @@ class Alone:
 
     def _served(self, step: Step, commanded: Sending, up: tuple[bool, ...]) -> Sending:
         self._sender.withdraw(step.round, self.users)
-        seen = self._air.measure_alone((step.slot - step.round % self._period) * SLOT_MS, up, self._activity)
+        seen = self._known(step, up)
         averages = self._air.averages if self._sender.queues.full else np.maximum(self._air.averages, FIRST_AVERAGE)
         wanted = self.users & self._sender.has_data(step.round)
         local = self._sender.load(step.round, self._planners.precode(seen, averages, wanted))
         emissions = [self._emission(own, local, subband) for subband, own in enumerate(commanded.emissions)]
         return Sending(emissions, self._payload(commanded.payload, local.payload), self._control(commanded, local))
+
+    def _known(self, step: Step, up: tuple[bool, ...]) -> SiteMeasurement:
+        """The last measurement. Between two, its age counts as error, as it does at a standalone site."""
+        seen = self._air.measure_alone((step.slot - step.round % self._period) * SLOT_MS, up, self._activity)
+        if not self._predictor:
+            return seen
+        guesses = [self._predictor.predict(bts, step.round / self._period) for bts in range(len(up))]
+        return seen._replace(
+            channels=np.array([guess.links for guess in guesses]).reshape(seen.channels.shape),
+            variances=self._air.view.gains[:, : len(up)] * [guess.unknown for guess in guesses],
+        )
 
     def _listeners(self, emission: Emission) -> Flags:
         """For each of the cluster's own users in a commanded emission: whether it listens to that."""

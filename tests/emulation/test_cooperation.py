@@ -151,3 +151,13 @@ def test_a_plugin_is_told_the_error_variance(tmp_path, monkeypatch):
     stale = {"radio.speed_kmh": 3, "backhaul.intra.latency_ms": 5, "control.robust": True, "control.help": "none"}
     simulate(ONE | stale | {"control.scheduler": "error_spy:Spy", "run.slots": 20})
     assert np.median(np.loadtxt("shares.txt")[-70:]) == pytest.approx(0.06 / 0.94, rel=0.3)  # 1 − J0², over J0²
+
+
+@pytest.mark.parametrize("predict", [False, True])
+def test_between_measurements_a_bts_alone_does_as_well_as_a_standalone_site(predict):
+    stale = TOWN | {"radio.speed_kmh": 20, "radio.rx_antennas": 1, "csi.period": 5, "csi.predict": predict}
+    stale |= {"network.association": "strongest", "run.drops": 4, "run.slots": 100, "run.warmup_slots": 120}
+    alone = simulate(stale | {"backhaul.intra.loss": 1}, "seven_cell_robust").summary["rates"]
+    own = {"network.standalone": True, "control.robust": True}
+    sites = simulate(stale | own, "seven_cell_standalone").summary["rates"]
+    assert alone["user_geomean"] == pytest.approx(sites["user_geomean"], rel=0.05)
