@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from emulation.setup.job import Job
 from emulation.setup.settings import LINK_PRESETS, LinkSettings
-from mimo_base.settings import SUBBAND_MHZ
+from mimo_base.settings import SLOT_MS, SUBBAND_MHZ
+
+_PEAK_OVER_MEAN = 1.5  # of the time that a round takes to send
 
 
 class Assumption(NamedTuple):
@@ -19,8 +21,9 @@ class Assumption(NamedTuple):
         return f"{self.name[0].upper()}{self.name[1:]}: {self.meaning}"
 
 
-def assumptions_of(job: Job) -> list[Assumption]:
-    return [*_knowledge(job), *_air(job), *_link_layer(job), *_equipment(job), *_backhaul(job)]
+def assumptions_of(job: Job, utilisation: float) -> list[Assumption]:
+    """utilisation: of the busiest link to a BTS."""
+    return [*_knowledge(job), *_air(job), *_link_layer(job), *_equipment(job, utilisation), *_backhaul(job)]
 
 
 def _knowledge(job: Job) -> Iterator[Assumption]:
@@ -65,10 +68,11 @@ def _link_layer(job: Job) -> Iterator[Assumption]:
         yield Assumption("traffic.model", "full buffers", "every user always has data, so every BTS always interferes.")
 
 
-def _equipment(job: Job) -> Iterator[Assumption]:
+def _equipment(job: Job, utilisation: float) -> Iterator[Assumption]:
     scenario, layout = job.scenario, job.world.layout
     link, wait_ms = scenario.backhaul.intra, scenario.backhaul.deadlines.precoder_ms
-    if wait_ms is None or wait_ms <= (0 if job.world.on_site else link.latency_ms + link.jitter_ms):
+    link_ms = link.latency_ms + link.jitter_ms + _PEAK_OVER_MEAN * utilisation * SLOT_MS
+    if wait_ms is None or wait_ms <= (0 if job.world.on_site else link_ms):
         yield Assumption(
             "backhaul.deadlines.precoder_ms",
             "free computing",
@@ -87,9 +91,10 @@ def _equipment(job: Job) -> Iterator[Assumption]:
 
 def _backhaul(job: Job) -> Iterator[Assumption]:
     backhaul, meaning = job.scenario.backhaul, "they lose nothing, and take 2.5 µs or less at 10 Gbit/s or more."
-    if not job.world.on_site and _is_ideal(backhaul.intra):
+    outages = job.scenario.outages
+    if not job.world.on_site and _is_ideal(backhaul.intra) and all(own.bts_link is None for own in outages):
         yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
-    if _asks_for_help(job) and _is_ideal(backhaul.inter):
+    if _asks_for_help(job) and _is_ideal(backhaul.inter) and all(own.cluster_link is None for own in outages):
         yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
     shares_data = _asks_for_help(job) and job.control.joint_rounds
     if backhaul.split == "none" and (shares_data or not job.world.on_site):

@@ -27,6 +27,7 @@ _REPLIES = ("HelpReply", "JointShare")
 _ROUTES = {kind.__name__: kind.route.name.lower() for kind in TYPES}
 _LATE_SHARE = 0.02
 _HELD_SHARE = 0.03
+ONE_SLOT_RULE = "Without a speed, a round must end within its slot: set radio.speed_kmh, so that rounds overlap."
 
 
 def backhaul_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
@@ -102,14 +103,16 @@ def held_back_by(job: Job) -> str:
 def _held_back(job: Job, held_share: float) -> Iterator[Notice]:
     if held_share <= _HELD_SHARE:
         return
-    key, why = held_back_by(job), ""
-    if not job.timeline.moving and key == "backhaul.intra.capacity_mbps":
-        why = f" Without radio.speed_kmh a round must end within its slot, which leaves them {_window_ms(job):.2g} ms."
+    key = held_back_by(job)
     yield Notice(
         key,
         f"The links to the BTSs limit the rates: the controllers held back {held_share:.0%} of the data that the air "
-        f"had room for, since it would not have arrived in time.{why} Raise {key}.",
+        f"had room for, since it would not have arrived in time. Raise {key}.{_one_slot_rule(job)}",
     )
+
+
+def _one_slot_rule(job: Job) -> str:
+    return "" if job.timeline.moving else f" {ONE_SLOT_RULE}"
 
 
 def _given_up(job: Job) -> Iterator[Notice]:
@@ -124,15 +127,15 @@ def _given_up(job: Job) -> Iterator[Notice]:
         yield Notice(
             "control.help",
             "The controllers ask for no help: on these links it would not arrive in time, or did worse than none in "
-            "a dry run. Lower backhaul.inter.latency_ms or raise the links' capacity_mbps. To wait for it anyway, "
-            "set backhaul.deadlines.request_ms and reply_ms.",
+            "a dry run. Lower the links' latency_ms or raise their capacity_mbps. To wait for it anyway, "
+            f"set backhaul.deadlines.request_ms and reply_ms.{_one_slot_rule(job)}",
         )
     if job.control.help != job.scenario.control.help:
         yield Notice(
             "control.help",
             "The controllers give soft help in place of joint service, which on these links did worse in a dry run. "
-            "Lower backhaul.inter.latency_ms or raise the links' capacity_mbps. To wait for it anyway, set "
-            "backhaul.deadlines.request_ms and reply_ms.",
+            "Lower the links' latency_ms or raise their capacity_mbps. To wait for it anyway, set "
+            f"backhaul.deadlines.request_ms and reply_ms.{_one_slot_rule(job)}",
         )
     if not timeline.coordinates:
         yield Notice(

@@ -77,7 +77,7 @@ class Summary:
         )
         if scenario.control.fallback == "local":
             summary["fallback"] = {"alone_share": self._help["alone_bts"] / max(self._help["active_bts"], 1)}
-        assumptions = assumptions_of(self._job)
+        assumptions = assumptions_of(self._job, summary["load"]["down"]["worst_drop_utilisation"])
         summary["assumptions"] = [{"key": each.key, "message": each.message} for each in assumptions]
         summary["flattering"] = [each.name for each in assumptions if each.flatters]
         summary["warnings"] = [notice._asdict() for notice in warnings_of(self._job, summary)]

@@ -30,7 +30,7 @@ LIFTED_BY = {
 
 
 def keys(overrides, preset="seven_cell_best"):
-    return {each.key for each in assumptions_of(build_job(scenarios.load(preset, overrides)))}
+    return {each.key for each in assumptions_of(build_job(scenarios.load(preset, overrides)), utilisation=0.0)}
 
 
 @pytest.mark.parametrize("key", LIFTED_BY)
@@ -53,3 +53,15 @@ def test_a_summary_lists_them_and_an_earlier_format_has_none():
     assert "perfect CSI" in summary["flattering"]
     assert "no overhead" not in summary["flattering"]
     assert scenarios.open_result(ROOT / "tests/data/formats/2/run").summary["assumptions"] == []
+
+
+def test_a_wait_that_the_users_data_fills_leaves_computing_free():
+    key = "backhaul.deadlines.precoder_ms"
+    job = build_job(scenarios.load("seven_cell", {key: 0.5, "radio.speed_kmh": 3}))
+    idle, busy = ({each.key for each in assumptions_of(job, utilisation)} for utilisation in (0.01, 0.48))
+    assert busy - idle == {key}
+
+
+def test_a_link_that_is_cut_is_not_ideal():
+    cut = {"outages": [{"bts_link": 1, "first_slot": 0, "last_slot": 9}]}
+    assert keys({}) - keys(cut) == {"backhaul.intra.preset"}

@@ -131,3 +131,18 @@ def test_users_that_no_single_bts_can_serve_are_refused_before_any_run(tmp_path)
     with pytest.raises(InputError, match="a BTS with 1 antenna cannot serve a user with 2 alone"):
         compare(TINY | {"radio.tx_antennas": 1}, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("key", "overrides"),
+    [
+        ("radio.speed_kmh", {"radio.bandwidth_mhz": 40, "backhaul.intra": {"latency_ms": 0.3, "capacity_mbps": 500}}),
+        ("csi.watch_list", {"traffic": {"model": "ftp", "file_kb": 0.2}}),
+        ("outages", {"outages": [{"bts_link": 1, "first_slot": 0, "last_slot": 99}]}),
+    ],
+)
+def test_the_verdict_names_what_counts_against_the_scenario_alone(key, overrides):
+    comparison = compare(TINY | {"run.drops": 1, "run.slots": 10, "run.warmup_slots": 10} | overrides)
+    assert comparison.summary["handicaps"] == [key]
+    assert key in comparison.verdict

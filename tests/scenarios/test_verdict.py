@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from emulation.results.backhaul_warnings import ONE_SLOT_RULE
 from mimo_math.intervals import Ratio
 from scenarios.output.figures import PHRASES, judged
 from scenarios.studies.compare.search_verdict import search_verdict
@@ -40,9 +41,10 @@ def verdict_of(own, ideal=(2, 2, 2), alone=(1, 1, 1, 1), carried=None, drops=8):
             "independent_drops": True,
             "same_as_scenario": [],
             "load": {},
+            "handicaps": [],
             "flattering": ["perfect CSI"],
         }
-        | dict.fromkeys(("twin", "shared_data_mbps_per_cluster", "alone_share"))
+        | dict.fromkeys(("twin", "shared_data_mbps_per_cluster", "alone_share", "ideal_alone_share"))
     )
 
 
@@ -103,6 +105,9 @@ def test_a_search_claims_a_gain_only_where_an_interval_shows_one(best, words):
     tried = [{"value": ms, "gain": ratio(gain, 1), "kept": ratio(0, 0)} for ms, gain in ((1, best), (2, LOSS))]
     answer = {"value": 1.2, "holds": "below", "between": [1, 2], "range95": [None, 1.5], "crossings": 1}
     found = {"key": "latency_ms", "metric": "sum_per_cell", "tried": tried, "gain": answer, "kept": {}}
-    found |= {"coordinated": True, "whole": False, "no_effect": None, "refused": []}
+    found |= {"coordinated": True, "whole": False, "no_effect": None, "refused": [], "warnings": []}
     assert search_verdict(found).startswith(words)
     assert search_verdict(found | {"coordinated": False}).startswith("There is no coordination")
+    assert "too strict" in search_verdict(found | {"warnings": [{"message": ONE_SLOT_RULE}]})
+    unsure = [{"value": ms, "gain": ratio(MAYBE_WIN, 1), "kept": ratio(0, 0)} for ms in (0.2, 0.5)]
+    assert search_verdict(found | {"tried": unsure + tried}).startswith("Coordination seems to beat")

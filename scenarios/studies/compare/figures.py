@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from emulation.results.backhaul_warnings import ONE_SLOT_RULE
 from emulation.results.result import Result
 from emulation.results.tables import FORMAT
 from scenarios.output.figures import ARM_NAMES, DIRECTION_NAMES, alone_share, shared_data_mbps
@@ -41,6 +42,22 @@ def _bound_by_location(summary: dict[str, Any]) -> bool:
     return bool(has_rivals and network["association"] == "location" and not network["standalone"])
 
 
+def _bound_by_slot(summary: dict[str, Any]) -> bool:
+    """Whether data or help was left out to end each round within its slot, as it must without a speed."""
+    return any(ONE_SLOT_RULE in warning["message"] for warning in summary["warnings"])
+
+
+def _handicaps(summary: dict[str, Any]) -> list[str]:
+    """The keys, other than those of the links, that count against the scenario and not against its twin."""
+    applies = {
+        "network.association": _bound_by_location(summary),
+        "radio.speed_kmh": _bound_by_slot(summary),
+        "csi.watch_list": bool(summary["backhaul"].get("WatchList", {}).get("messages")),
+        "outages": any(outage["bts"] is None for outage in summary["scenario"]["outages"]),
+    }
+    return [key for key in applies if applies[key]]
+
+
 def comparison_figures(
     results: Mapping[str, Result], same_as_scenario: list[str], tuning: dict[str, Any] | None = None
 ) -> dict[str, Any]:
@@ -55,7 +72,7 @@ def comparison_figures(
         "with_traffic": summary["traffic"] is not None,
         "same_as_scenario": same_as_scenario,
         "sectors": summary["scenario"]["network"]["sectors"],
-        "by_location": _bound_by_location(summary),
+        "handicaps": _handicaps(summary),
         "twin": tuning,
         "values": {arm: {name: metric.value for name, metric in own.items()} for arm, own in metrics.items()},
         "gain": _ratios(metrics["scenario"], metrics["standalone"]),
@@ -64,6 +81,7 @@ def comparison_figures(
         "load": {direction: summary["load"][direction] for direction in DIRECTION_NAMES},
         "shared_data_mbps_per_cluster": shared_data_mbps(summary),
         "alone_share": alone_share(summary),
+        "ideal_alone_share": alone_share(results["ideal_backhaul"].summary),
         "assumptions": summary["assumptions"],
         "flattering": summary["flattering"],
         "warnings": summary["warnings"] + further_warnings(labelled, summary["warnings"]),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from emulation.results.backhaul_warnings import ONE_SLOT_RULE
 from mimo_math.intervals import Ratio
 from scenarios.output.figures import PHRASES, change, rounded, share
 
@@ -13,6 +14,8 @@ def search_verdict(found: dict[str, Any]) -> str:
         paragraphs = [f"There is no value to find. {found['no_effect']}"]
     else:
         paragraphs = [" ".join(_gain(found)), " ".join(_kept(found))]
+    if any(ONE_SLOT_RULE in warning["message"] for warning in found["warnings"]):
+        paragraphs.append(f"These limits are too strict. {ONE_SLOT_RULE}")
     if refused := found["refused"]:
         first, last = refused[0]["value"], refused[-1]["value"]
         values = f"= {first:g}" if first == last else f"at {len(refused)} values from {first:g} to {last:g}"
@@ -62,11 +65,11 @@ def _kept(found: dict[str, Any]) -> Iterator[str]:
 
 
 def _surely_holds(found: dict[str, Any], part: str, level: float) -> bool:
-    """Whether an interval is wholly above the level at some value on the side of the answer where it holds."""
+    """Whether an interval is wholly above the level at two values on the side where it holds. One may be luck."""
     low, high = found[part]["between"]
     below = found[part]["holds"] == "below"
     rows = [row for row in found["tried"] if (row["value"] <= low if below else row["value"] >= high)]
-    return any(Ratio(**row[part]).against(level) > 0 for row in rows)
+    return sum(Ratio(**row[part]).against(level) > 0 for row in rows) >= min(len(rows), 2)
 
 
 def _tried(found: dict[str, Any], rows: list[dict[str, Any]]) -> str:

@@ -20,6 +20,25 @@ from scenarios.output.figures import (
     working_alone,
 )
 
+_HANDICAPS = {
+    "network.association": (
+        "The standalone sites' users take the strongest site, while the scenario's stay in the cluster where they "
+        'stand. That counts against coordination: network.association = "strongest" treats both alike.'
+    ),
+    "radio.speed_kmh": (
+        "Without a speed, each round had to end within its slot, and data or help was left out for that. Real rounds "
+        "overlap, so set radio.speed_kmh before you judge these links."
+    ),
+    "csi.watch_list": (
+        "BTSs report only on users with data, so a packet after a silence waits a slot or more longer than at a "
+        "standalone site or on ideal backhaul. csi.watch_list = false ends that wait, for more signalling."
+    ),
+    "outages": (
+        "The outages of links and controllers strike only the coordinated network, since standalone sites have "
+        "neither. On ideal backhaul, those of controllers remain."
+    ),
+}
+
 
 def _judged(comparison: dict[str, Any]) -> list[str]:
     return judged(comparison["with_traffic"])
@@ -36,6 +55,7 @@ def verdict(comparison: dict[str, Any]) -> str:
     paragraphs = (
         [*_answer(comparison), *_gains(comparison), *_under_traffic(comparison), *_doubts(comparison)],
         list(_twin(comparison)),
+        [_HANDICAPS[key] for key in comparison["handicaps"]],
         list(_backhaul(comparison)),
         [_load(comparison), *_shared_data(comparison), *working_alone(comparison["alone_share"])],
         flattered_by(comparison["flattering"]),
@@ -135,11 +155,6 @@ def _twin(comparison: dict[str, Any]) -> Iterator[str]:
     yield f"The standalone sites were tuned on {drops}, and use {one_sites_settings(tuning['chosen'])}."
     if failed := [trial["failed"] for trial in tuning["tried"] if trial["failed"]]:
         yield f"They could not try {counted(len(failed), 'setting')}: {' '.join(failed[0].split()).rstrip('.')}."
-    if comparison["by_location"]:
-        yield (
-            "Their users take the strongest site, while the scenario's stay in the cluster where they stand. That "
-            'counts against coordination: network.association = "strongest" treats both alike.'
-        )
     if comparison["sectors"] > 1:
         yield "Each sector works alone there, so the gain includes what the sectors of one site can win together."
 
@@ -181,6 +196,8 @@ def _backhaul(comparison: dict[str, Any]) -> Iterator[str]:
         return
     if changes := _changes(comparison, "ideal_gain"):
         yield f"On ideal backhaul, against standalone: {changes}."
+    if (alone := comparison["ideal_alone_share"]) and alone > 0.5:
+        yield f"Even there, the BTSs worked alone in {alone:.0%} of their slots on air."
     names = _judged(comparison)
     if (kept := comparison["kept"][names[0]])["ratio"] is not None:
         yield f"This backhaul keeps {share(kept)} of the {PHRASES[names[0]]} on ideal backhaul{_taken(comparison)}."
