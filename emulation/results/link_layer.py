@@ -70,7 +70,8 @@ def _beyond_mcs_table(blocks: Array, target: float) -> Flags:
     count = blocks["first_transmissions"]
     mean_mcs, highest = blocks["mcs_sum"] / np.maximum(count, 1), len(EFFICIENCIES) - 1
     fails_often = blocks["first_errors"] > target * count
-    return np.where(fails_often, mean_mcs < 1, mean_mcs > highest - 1)
+    beyond: Flags = np.where(fails_often, mean_mcs < 1, mean_mcs > highest - 1)
+    return beyond
 
 
 class LinkLayer:

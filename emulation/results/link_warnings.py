@@ -105,6 +105,8 @@ def _outer_loop(job: Job, phy: dict[str, Any]) -> Iterator[Notice]:
     if phy["adapted_blocks"] < phy["blocks"] and not _misses(target, phy["adapted_bler"], phy["adapted_blocks"]):
         end = "above what the highest" if phy["first_bler"] < target else "below what the lowest"
         cause = f"Some users' SINRs are {end} MCS needs, which no outer loop can make up for: see the blocks table."
+    elif job.scenario.traffic.arrivals is not None:
+        cause = "The outer loop has no packets to learn from in the warm-up: use a longer file, and raise run.slots."
     else:
         cause = "The outer loop has not settled: raise run.warmup_slots."
         if job.demand:
