@@ -138,7 +138,7 @@ def _gist(message):
 
 
 def _harm(message):
-    """The load that a warning says is not carried, over that which is; the miss of a target; or its first percentage."""
+    """The load that a warning says is not carried, over that which is; a target's miss; or its first percentage."""
     if loads := re.search(r"offered (\S+) Mbit/s and carries (\S+),", message):
         return float(loads[1]) / float(loads[2]) - 1 if float(loads[2]) else math.inf
     if rates := re.search(r"([\d.]+)% of first transmissions failed, and the target is ([\d.]+)%", message):
