@@ -188,6 +188,6 @@ def test_a_wide_band_needs_no_speed_while_its_real_bursts_fit_into_a_slot():
     summary = simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 70}).summary
     assert summary["load"]["down"]["late_share"] < 0.02
     wider = simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 400}).summary
-    assert any("Without radio.speed_kmh" in warning["message"] for warning in wider["warnings"])
+    assert any("set radio.speed_kmh" in warning["message"] for warning in wider["warnings"])
     with pytest.raises(ValueError, match=r"radio\.speed_kmh: must be set"):
         simulate(SMALL | {"run.drops": 1, "radio.bandwidth_mhz": 400, "backhaul.split": "iq"})
