@@ -99,7 +99,7 @@ class _Search:
         if not scenario.radio.moving and _is_tight(best, times):
             best = self._leanest(times, help_)
         slow = _is_tight(best, times) or best.age_ms > self._harmless_ms
-        if scenario.control.fallback == "local" and slow and not self._job.world.on_site:
+        if scenario.control.fallback == "local" and slow and not (self._job.world.on_site or self._set_by_hand):
             alone = replace(best, coordinates=False)
             return alone if self._gain(alone, over=best) > _NOISE else best
         return best
@@ -133,11 +133,17 @@ class _Search:
         longest_ms = _HARMLESS_MS if self._job.demand else SLOT_MS
         return min(_HARMLESS_RADIANS / radians_per_ms, longest_ms) if radians_per_ms else longest_ms
 
+    @property
+    def _set_by_hand(self) -> bool:
+        """Whether the user chose both waits on the links to the BTSs."""
+        given = self._scenario.backhaul.deadlines
+        return given.csi_ms is not None and given.precoder_ms is not None
+
     def _costs(self, timeline: Timeline, times: Times) -> bool:
         """Whether the time for sending may show in the results, beside the latency."""
-        waits, given = timeline.waits, self._scenario.backhaul.deadlines
-        if given.csi_ms is not None and given.precoder_ms is not None:
+        if self._set_by_hand:
             return False
+        waits = timeline.waits
         sending_ms = times.reports + times.commands + times.user_bits
         return sending_ms > max(self._harmless_ms, 0.05 * (waits.csi_ms + waits.precoder_ms))
 

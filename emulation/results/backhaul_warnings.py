@@ -142,5 +142,5 @@ def _given_up(job: Job) -> Iterator[Notice]:
             "control.fallback",
             f"The BTSs work alone throughout: on links of {backhaul.intra.latency_ms:g} ms and "
             f"{backhaul.intra.capacity_mbps:g} Mbit/s, that did better than coordination in a dry run. To coordinate "
-            'anyway, set control.fallback = "silent".',
+            'anyway, set backhaul.deadlines.csi_ms and precoder_ms, or control.fallback = "silent".',
         )

@@ -36,8 +36,8 @@ def run_comparison(
         paragraphs, found = [verdict(comparison)], None
         if search:
             found = search.run(runs, twins, comparison["warnings"])
-            comparison["warnings"] += found.pop("warnings")
             paragraphs.append(search_verdict(found))
+            comparison["warnings"] += found.pop("warnings")
         comparison = {"verdict": "\n".join(paragraphs), **comparison, "find": found}
         write_json(folder / "comparison.json", comparison)
     return comparison
