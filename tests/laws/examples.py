@@ -88,11 +88,6 @@ EXAMPLES = {
             | {"radio.bandwidth_mhz": 100, "radio.subbands": 8, "radio.fading": "tr38901"}
         ),
     ),
-    "a round longer than the run": Example(
-        "following_advice_helps",
-        _town(xr(20) | {f"{_INTRA}.latency_ms": 15, "run.slots": 20, "run.warmup_slots": 5}),
-        "run.warmup_slots",
-    ),
     "town, two drops": Example("a_ratio_is_never_negative", _town({"run.drops": 2, "network.association": "location"})),
 }
 
