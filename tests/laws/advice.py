@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 
-from .case import LINKS, calls_idle, run, warned
+from .case import DEADLINES, LINKS, calls_idle, run, warned
 from .law import exempt_if, law, require
 from .noise import broken_by, longer, require_alike, runs, sure_loss
 
@@ -100,6 +100,9 @@ def _cures(case, message):
     automatic = {"run.warmup_slots": stated["warmup_slots"]}
     automatic |= {f"backhaul.deadlines.{name}": wait_ms for name, wait_ms in stated["deadlines"].items()}
     for verb, key in re.findall(r"\b(raise|longer|lower) ([a-z]+\.[a-z_.]*[a-z])", message, re.IGNORECASE):
+        if key == "backhaul.deadlines":  # the whole table
+            yield case | {deadline: 4 * automatic[deadline] for deadline in DEADLINES}
+            continue
         if (value := automatic.get(key, case[key])) is None or (key == "csi.period" and not case.moving):
             continue
         if key == "run.slots":
