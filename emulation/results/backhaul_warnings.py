@@ -115,6 +115,11 @@ def _one_slot_rule(job: Job) -> str:
     return "" if job.timeline.moving else f" {ONE_SLOT_RULE}"
 
 
+def bound_by_slot(warnings: list[dict[str, str]]) -> bool:
+    """Whether data or help was left out to end each round within its slot, as it must without a speed."""
+    return any(ONE_SLOT_RULE in warning["message"] for warning in warnings)
+
+
 def _given_up(job: Job) -> Iterator[Notice]:
     timeline, backhaul = job.timeline, job.scenario.backhaul
     if timeline.help_period > 1:

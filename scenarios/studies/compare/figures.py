@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emulation.results.backhaul_warnings import ONE_SLOT_RULE
+from emulation.results.backhaul_warnings import bound_by_slot
 from emulation.results.result import Result
 from emulation.results.tables import FORMAT
 from scenarios.output.figures import ARM_NAMES, DIRECTION_NAMES, alone_share, shared_data_mbps
@@ -42,16 +42,11 @@ def _bound_by_location(summary: dict[str, Any]) -> bool:
     return bool(has_rivals and network["association"] == "location" and not network["standalone"])
 
 
-def _bound_by_slot(summary: dict[str, Any]) -> bool:
-    """Whether data or help was left out to end each round within its slot, as it must without a speed."""
-    return any(ONE_SLOT_RULE in warning["message"] for warning in summary["warnings"])
-
-
 def _handicaps(summary: dict[str, Any]) -> list[str]:
     """The keys, other than those of the links, that count against the scenario and not against its twin."""
     applies = {
         "network.association": _bound_by_location(summary),
-        "radio.speed_kmh": _bound_by_slot(summary),
+        "radio.speed_kmh": bound_by_slot(summary["warnings"]),
         "csi.watch_list": bool(summary["backhaul"].get("WatchList", {}).get("messages")),
         "outages": any(outage["bts"] is None for outage in summary["scenario"]["outages"]),
     }

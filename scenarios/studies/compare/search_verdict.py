@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from emulation.results.backhaul_warnings import ONE_SLOT_RULE
+from emulation.results.backhaul_warnings import ONE_SLOT_RULE, bound_by_slot
 from mimo_math.intervals import Ratio
 from scenarios.output.figures import PHRASES, change, rounded, share
 
@@ -14,7 +14,7 @@ def search_verdict(found: dict[str, Any]) -> str:
         paragraphs = [f"There is no value to find. {found['no_effect']}"]
     else:
         paragraphs = [" ".join(_gain(found)), " ".join(_kept(found))]
-    if any(ONE_SLOT_RULE in warning["message"] for warning in found["warnings"]):
+    if bound_by_slot(found["warnings"]):
         paragraphs.append(f"These limits are too strict. {ONE_SLOT_RULE}")
     if refused := found["refused"]:
         first, last = refused[0]["value"], refused[-1]["value"]
