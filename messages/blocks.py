@@ -1,14 +1,17 @@
 """Transport blocks: the `phy` table that both ends agree on, and what a command says of each block."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from messages.schemas import ProtocolError
 from mimo_base.arrays import Array
 from mimo_base.settings import Settings
+
+
+MOST_LAYERS = 8
 
 
 class PhySettings(Settings):
@@ -22,7 +25,69 @@ class PhySettings(Settings):
     gap_db: float | None = Field(
         None, ge=0, le=20, description="nr: an MCS's distance from capacity at 10% errors. Unset: 1.42 + 0.205 · SE."
     )
-    overhead: float = Field(0.0, ge=0, le=0.9, description="The share of symbols that pilots and control take.")
+    overhead: float = Field(
+        0.0, ge=0, le=0.9, description="The share of symbols that DMRS and control take. nr: at least TS 38.306's."
+    )
+    scs_khz: int | None = Field(
+        None, description="The subcarrier spacing: 15, 30, 60 or 120. It sets slots and PRBs. Unset: slots of 1 ms."
+    )
+    tdd: str | None = Field(None, description='A pattern of slots, such as "DDDSU". Unset: all are downlink.')
+    special_symbols: tuple[int, int, int] = Field(
+        (10, 2, 2), description="tdd: the downlink, guard and uplink symbols of an S slot."
+    )
+    prg_prbs: int | None = Field(
+        None, ge=1, le=275, description="PRBs that share a precoder. These PRGs replace radio.subbands. Unset: none."
+    )
+    sampled_prgs: int | None = Field(
+        None, ge=1, le=275, description="Emulate only so many PRGs, which stand for the band. Unset: all."
+    )
+    max_layers: int | None = Field(
+        None, ge=1, le=MOST_LAYERS, description="The most layers of one user. Unset: its antennas; nr: at most 8."
+    )
+    harq_processes: int = Field(16, ge=1, le=32, description="nr: the blocks that a user may have under way.")
+    ack_slots: int | None = Field(
+        None, ge=0, le=31, description="nr: the fewest slots until a block's ACK (K1). Unset: 2 with scs_khz or tdd."
+    )
+
+    @field_validator("scs_khz")
+    @classmethod
+    def _spacing(cls, scs_khz: int | None) -> int | None:
+        if scs_khz not in (None, 15, 30, 60, 120):
+            raise ValueError(f"must be 15, 30, 60 or 120, not {scs_khz}")
+        return scs_khz
+
+    @field_validator("tdd")
+    @classmethod
+    def _slots(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        pattern = "".join(text.upper().replace("-", " ").split())
+        if not pattern or set(pattern) - set("DSU"):
+            raise ValueError(f'takes one letter for each slot, D, S or U, as in "DDDSU", and not {text!r}')
+        return pattern
+
+    @model_validator(mode="after")
+    def _possible_carrier(self) -> Self:
+        downlink, _, uplink = self.special_symbols
+        if min(self.special_symbols) < 0 or sum(self.special_symbols) != 14:
+            raise ValueError("special_symbols: downlink, guard and uplink must add up to 14, as in [10, 2, 2]")
+        if self.prg_prbs and not self.scs_khz:
+            raise ValueError("prg_prbs: needs phy.scs_khz, from which the PRBs follow")
+        if self.sampled_prgs and not self.prg_prbs:
+            raise ValueError("sampled_prgs: needs phy.prg_prbs")
+        if self.tdd is None:
+            return self
+        for name, letter, special in (("downlink", "D", downlink), ("uplink", "U", uplink)):
+            if letter not in self.tdd and not ("S" in self.tdd and special):
+                raise ValueError(f'tdd: "{self.tdd}" has no {name}; add a {letter} slot, or leave the key out')
+        period_ms = len(self.tdd) * 15 / (self.scs_khz or 15)
+        if 20 % period_ms:
+            raise ValueError(f'tdd: "{self.tdd}" lasts {period_ms:g} ms at this phy.scs_khz, which must divide 20 ms')
+        return self
+
+    def layers(self, rx_antennas: int) -> int:
+        """The most that a user with so many antennas gets."""
+        return min(self.max_layers or (MOST_LAYERS if self.rate == "nr" else rx_antennas), rx_antennas)
 
 
 class Block(NamedTuple):

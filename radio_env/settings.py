@@ -3,15 +3,18 @@
 import math
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from messages.blocks import PhySettings
+from messages.grid import Grid
 from messages.radio import Shape
 from mimo_base.errors import InputError
-from mimo_base.settings import SLOT_MS, SUBBAND_MHZ, Settings, file_field
+from mimo_base.settings import SUBBAND_MHZ, Settings, file_field
 
 HEX_CLUSTERS = {1: (1, 0), 3: (1, 1), 7: (2, 1), 19: (3, 2)}
 """Cluster sizes that tile the plane, each with the step (i, j) between clusters: size = i² + ij + j²."""
 _LIGHT_M_PER_S = 299_792_458
+_PLAIN = PhySettings.model_construct()
 
 
 def _polarisations(choice: str | None, antennas: int) -> int:
@@ -151,6 +154,8 @@ class RadioSettings(Settings):
         None, description="tr38901: cross is vertical and horizontal. Unset: cross if Nr is even."
     )
 
+    _phy: PhySettings | None = PrivateAttr(None)  # see `on`
+
     @model_validator(mode="after")
     def _no_idle_keys(self) -> Self:
         paper = not self.absolute
@@ -176,6 +181,21 @@ class RadioSettings(Settings):
             raise ValueError('rx_polarisation: "cross" needs an even radio.rx_antennas')
         return self
 
+    def on(self, phy: PhySettings) -> Self:
+        """This radio on the carrier of a `phy` table, which decides its `grid`."""
+        radio = self.model_copy()
+        radio._phy = phy if phy.scs_khz else None
+        return radio
+
+    @property
+    def grid(self) -> Grid:
+        selective = self.clustered or self.channels is not None
+        return Grid.of(self._phy or _PLAIN, self.total_mhz, self.carrier_ghz, self.subbands, selective)
+
+    @property
+    def has_prgs(self) -> bool:
+        return bool(self._phy and self._phy.prg_prbs)
+
     @property
     def absolute(self) -> bool:
         """Whether gains are physical ones, so that power, bandwidth and noise figure set the SNR."""
@@ -195,7 +215,7 @@ class RadioSettings(Settings):
 
     @property
     def power_over_noise_db(self) -> float:
-        return self.power_dbm - (-174 + 10 * math.log10(self.total_mhz * 1e6) + self.noise_figure_db)
+        return self.power_dbm - (-174 + 10 * math.log10(self.grid.spanned_mhz * 1e6) + self.noise_figure_db)
 
     @property
     def wavelength_m(self) -> float:
@@ -208,15 +228,15 @@ class RadioSettings(Settings):
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.subbands, self.rx_antennas, self.tx_antennas)
+        return Shape(self.grid.subbands, self.rx_antennas, self.tx_antennas)
 
     @property
     def slot_ms(self) -> float:
-        return SLOT_MS
+        return self.grid.slot_ms
 
     @property
     def total_mhz(self) -> float:
-        return self.bandwidth_mhz or (10.0 if self.absolute else self.subbands * SUBBAND_MHZ)
+        return self.bandwidth_mhz or (10.0 if self.absolute or self._phy else self.subbands * SUBBAND_MHZ)
 
     @property
     def doppler_hz(self) -> float:

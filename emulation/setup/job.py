@@ -118,7 +118,7 @@ def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = N
     with blamed_on(scenario):
         if dump_slot is not None and not 0 <= dump_slot < scenario.run.slots:
             raise InputError(f"--dump-slot {dump_slot}: slots go from 0 to {scenario.run.slots - 1}")
-        network, radio = settled(scenario.network, scenario.radio)
+        network, radio = settled(scenario.network, scenario.radio.on(scenario.phy))
         scenario = scenario.model_copy(update={"network": network, "radio": radio})
         if scenario.network.sites is None and scenario.radio.channels is None:
             check_memory(scenario, None, dump_slot is not None, here)

@@ -33,6 +33,11 @@ class Scenario(Settings):
     _folder: str = PrivateAttr(".")  # searched for plug-ins
 
     @model_validator(mode="after")
+    def _on_its_carrier(self) -> Self:
+        self.__dict__["radio"] = self.radio.on(self.phy)
+        return self
+
+    @model_validator(mode="after")
     def _needs_speed(self) -> Self:
         if not self.radio.moving and (self.csi.period > 1 or self.csi.predict):
             key = "csi.period" if self.csi.period > 1 else "csi.predict"

@@ -1,0 +1,101 @@
+"""The carrier in time: which slots carry data, ACKs and pilots. Every node and user knows it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from messages.grid import SYMBOLS
+
+
+class Soundings(NamedTuple):
+    """When channels are measured, as the rounds see it. Soundings are numbered from 0."""
+
+    period: int  # in slots
+    first_round: int = 0  # ≤ 0: the first that begins after sounding 0
+    wait_slots: float = 0.0  # from a sounding to the start of the next round
+
+    def is_new(self, round_: int) -> bool:
+        """Whether this round is the first to have its sounding."""
+        return round_ == 0 or (round_ - self.first_round) % self.period == 0
+
+    def number(self, round_: int) -> int:
+        """Of the last one before this round."""
+        return (round_ - self.first_round) // self.period
+
+    def age_slots(self, round_: int) -> float:
+        """Of that one, at the round's start."""
+        return (round_ - self.first_round) % self.period + self.wait_slots
+
+    def periods(self, time_slots: float) -> float:
+        """Since sounding 0, so many slots after round 0 began."""
+        return (time_slots - self.first_round + self.wait_slots) / self.period
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Round r goes on air in the slot `pattern[r]`, in a circle. Without TDD, the uplink has a band of its own."""
+
+    pattern: str = "D"
+    special_downlink: int = 0  # the symbols of an S slot, as is the next
+    special_uplink: int = 0
+    least_ack_slots: int = 0  # from a block's slot to that of its ACK
+    usable: float = 1.0  # the resource elements that carry data in a D slot, over its bandwidth × time
+
+    @property
+    def tdd(self) -> bool:
+        return self.pattern != "D"
+
+    def from_slot(self, slot: int) -> "Frame":
+        """The same frame for rounds that begin with this slot."""
+        first = slot % len(self.pattern)
+        return replace(self, pattern=self.pattern[first:] + self.pattern[:first])
+
+    def downlink_share(self, round_: int) -> float:
+        """Of the slot's symbols."""
+        kind = self._kind(round_)
+        return 1.0 if kind == "D" else self.special_downlink / SYMBOLS if kind == "S" else 0.0
+
+    def data_share(self, round_: int) -> float:
+        """What one bit on each element of a stream adds to a rate in bit/s/Hz, in this slot."""
+        return self.usable * self.downlink_share(round_)
+
+    def downlink_slots(self, rounds: int) -> int:
+        """How many of the first so many rounds have a downlink."""
+        laps, rest = divmod(rounds, len(self.pattern))
+        has_downlink = [self.downlink_share(round_) > 0 for round_ in range(len(self.pattern))]
+        return laps * sum(has_downlink) + sum(has_downlink[:rest])
+
+    @property
+    def mean_downlink_share(self) -> float:
+        return sum(map(self.downlink_share, range(len(self.pattern)))) / len(self.pattern)
+
+    @property
+    def downlink_slot_share(self) -> float:
+        return self.downlink_slots(len(self.pattern)) / len(self.pattern)
+
+    def ack_round(self, round_: int) -> int:
+        """In whose slot a user acknowledges this round's block: the next U slot, or S if there is none."""
+        if not self.tdd:
+            return round_ + self.least_ack_slots
+        kind, earliest = "U" if "U" in self.pattern else "S", round_ + self.least_ack_slots
+        return next(later for later in range(earliest, earliest + len(self.pattern)) if self._kind(later) == kind)
+
+    def sounding_slot(self, period: int) -> int | None:
+        """The first from which every `period`-th slot has an uplink, in an S slot if possible. None if there is none."""
+        kinds = "SU" if self.special_uplink else "U"
+        fitting = [
+            first
+            for kind in kinds
+            for first in range(len(self.pattern))
+            if self._kind(first) == kind
+            and all(self._kind(first + lap * period) in kinds for lap in range(len(self.pattern)))
+        ]
+        return fitting[0] if fitting else None
+
+    def sounding_period(self, least: int) -> int:
+        """The shortest from `least` on that the pattern allows."""
+        if not self.tdd:
+            return least
+        return next(own for own in range(least, least + len(self.pattern)) if self.sounding_slot(own) is not None)
+
+    def _kind(self, round_: int) -> str:
+        return self.pattern[round_ % len(self.pattern)]
