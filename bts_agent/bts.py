@@ -1,31 +1,33 @@
 """The BTS's state machine. It has no clock and does no I/O; its owner calls it in this order for each round:
 
-acknowledge(round, acks)   → AckReport    if its users heard blocks in the last slot
-report(round, measurement) → CsiReport    while it is `reporting`
+acknowledge(round, acks)   → AckReport    if its users have acknowledged blocks in the last slot
+report(round, measurement) → CsiReport    after each sounding; None unless it is `reporting`
 status(round)              → LinkStatus   now and then, if it can work alone
 receive(message)                          whenever a command, WatchList or WorkAlone arrives, in any order
-transmit(round)                           at the round's last deadline
+transmit(round)                           at the round's last deadline, if the slot has a downlink
 
 A BTS without the round's command has neither its rows nor the users' data, and the nulls that relied on it break.
 A command that comes after `transmit` is discarded. The BTS stays silent, or under a local fallback goes on with:
 
-sound(round, channels)                    in every round in which it measures, if it keeps a history
+sound(round, channels)                    in every round in which it measures, if it keeps a history or hears pilots
 serve_alone(round, channels, cell, …)     only without a command
 hear(feedback, next_bits)                 once that slot is over
 """
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bts_agent.estimator import Estimates, Estimator
 from bts_agent.radiating import Served, transmission
 from bts_agent.team import finished_rows
 from messages import CsiReport, Message, PrecoderCommand, ProtocolError, samples
 from messages.cooperation import LinkStatus, TeamCommand, WorkAlone
 from messages.payload import Acks, Receipt
-from messages.radio import Measurement, OwnCell, Shape, Transmission
-from messages.schemas import AckReport, BlockCommand, WatchList
+from messages.radio import Measurement, OwnCell, Shape, Sounded, Transmission
+from messages.schemas import AckReport, BlockCommand, PilotReport, WatchList
 from messages.settings import CsiSettings
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_mac.setup import NodeSetup
@@ -46,17 +48,20 @@ class Bts:
         mean_gains: Reals,
         row_counts: Indices | None = None,
         fallback: NodeSetup | None = None,
+        moving: bool = False,
     ) -> None:
         """mean_gains: this BTS's mean SNR at everyone in the user list.
 
         row_counts: each user's covariance rows. If given, the BTS reports only on those whom a `WatchList` names.
-        fallback: given if it can work alone.
+        fallback: given if it can work alone. moving: whether the channel lasts from one sounding to the next.
         """
         self.cluster = cluster
         self._number = number
         self._shape = shape
         self._bits = csi.bits
         self._strong = None if csi.threshold_db is None else mean_gains >= 10 ** (csi.threshold_db / 10)
+        self._for_reports = Estimator(mean_gains, moving)
+        self._for_itself = Estimator(mean_gains, moving)  # its soundings are timed to its slots, and not to the rounds
         self._commands: dict[int, PrecoderCommand | TeamCommand] = {}
         self._next_round = 0
         self._row_counts = row_counts
@@ -69,14 +74,14 @@ class Bts:
         self._has_news = False  # of those
         self.reporting = True
 
-    def acknowledge(self, round_: int, acks: Acks) -> AckReport:
-        return AckReport(
-            round=round_,
-            sender=self._number,
-            heard_round=acks.heard_round,
-            decoded=tuple(acks.decoded),
-            failed=tuple(acks.failed),
-        )
+    def acknowledge(self, round_: int, acks: Sequence[Acks]) -> AckReport:
+        entries = tuple((own.heard_round, tuple(own.decoded), tuple(own.failed)) for own in acks)
+        return AckReport(round=round_, sender=self._number, acks=entries)
+
+    @property
+    def estimates(self) -> Estimates:
+        """Those of its last `report`."""
+        return self._for_reports.latest
 
     def status(self, round_: int) -> LinkStatus | None:
         if not self._fallback or not (self._expected >= _STATUS_ROUNDS or (self._has_news and self.reporting)):
@@ -93,9 +98,12 @@ class Bts:
         self._has_news = False
         return status
 
-    def report(self, round_: int, measurement: Measurement) -> CsiReport:
+    def report(self, round_: int, measurement: Measurement) -> CsiReport | None:
         _, rx, tx = self._shape
-        channels, links, included = measurement.channels, b"", None
+        channels, errors = self._for_reports.estimate(measurement.channels)
+        if not self.reporting:
+            return None
+        links, included = b"", None
         if self._strong is not None:
             included = self._strong.copy()
             included[measurement.feedback_users] = True  # a user's best link stays, or it could never be served
@@ -105,7 +113,10 @@ class Bts:
         if included is not None:
             channels = channels[:, included]
             links = np.packbits(included).tobytes()
-        return CsiReport(
+        make: Callable[..., CsiReport] = CsiReport
+        if errors is not None:
+            make = partial(PilotReport, errors=errors[slice(None) if included is None else included].tobytes())
+        return make(
             round=round_,
             sender=self._number,
             bits=self._bits,
@@ -130,10 +141,10 @@ class Bts:
         if message.round >= self._next_round:
             self._commands[message.round] = message
 
-    def transmit(self, round_: int, fresh: Complexes | None = None) -> Transmission | None:
+    def transmit(self, round_: int, fresh: Sounded | None = None) -> Transmission | None:
         """The rows to send, each subband's scaled down to the budget of 1 if need be. None means silence.
 
-        fresh: its newest measurement [subbands, listed users, Nr, Nt], if it is to finish the precoder.
+        fresh: its newest sounding, if it is to finish the precoder.
         """
         command = self._commands.pop(round_, None)
         self._next_round = round_ + 1
@@ -147,21 +158,25 @@ class Bts:
         elif fresh is None:
             raise ProtocolError(f"BTS {self._number} has no channel to finish a team precoder with")
         else:
-            rows = [finished_rows(command, subband, own) for subband, own in enumerate(fresh)]
+            subbands = np.split(self._for_itself.estimate(fresh).channels, self._shape.subbands)
+            rows = [finished_rows(command, subband, own) for subband, own in enumerate(subbands)]
         if isinstance(command, BlockCommand | TeamCommand):
             return transmission(command.users, rows, self._shape.rx, command.blocks, command.streams)
         return transmission(command.users, rows, self._shape.rx)
 
-    def sound(self, round_: int, channels: Complexes) -> None:
-        self._standalone.sound(round_, channels)
+    def sound(self, round_: int, channels: Sounded) -> None:
+        estimates = self._for_itself.estimate(channels)
+        if self._fallback:
+            self._standalone.sound(round_, estimates)
 
-    def serve_alone(self, round_: int, channels: Complexes, cell: OwnCell, arrived: Indices | None) -> Served:
+    def serve_alone(self, round_: int, channels: Sounded, cell: OwnCell, arrived: Indices | None) -> Served:
         """arrived: [users], the bits that the core network has sent for each so far; None for full buffers."""
-        self._standalone.sound(round_, channels)
+        self.sound(round_, channels)
         return self._standalone.serve(round_, cell, arrived)
 
-    def hear(self, feedback: Acks | Receipt, next_bits: Indices) -> None:
-        self._standalone.hear(feedback)
+    def hear(self, feedback: Sequence[Acks | Receipt], next_bits: Indices) -> None:
+        for own in feedback:
+            self._standalone.hear(own)
         known = self._next_bits | {user: bit for user, bit in enumerate(next_bits.tolist()) if bit}
         self._has_news |= known != self._next_bits
         self._next_bits = known

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bts_agent.estimator import Estimates
 from bts_agent.radiating import Served, transmission
 from messages.blocks import pack_blocks
 from messages.payload import Acks, Receipt
 from messages.radio import OwnCell
-from mimo_base.arrays import Complexes, Indices
+from mimo_base.arrays import Indices
 from mimo_mac.algorithms.choice import make_algorithms
 from mimo_mac.fairness import Fairness
 from mimo_mac.knowledge import Subband
@@ -34,18 +35,21 @@ class Standalone:
         )
         control = cluster.control.for_one_site(cluster.shape.rx, robust=True)
         csi = cluster.csi.model_copy(update={"predict": cluster.csi.predict and cluster.bts_keeps_history})
-        self._setup = setup = replace(cluster, user_list=user_list, control=control, age_slots=0.0)
-        self._algorithms = make_algorithms(control, {role: cluster.plugins[role] for role in control.plugins()})
+        self._setup = setup = replace(cluster, user_list=user_list, control=control, csi=csi, age_slots=0.0)
+        self._algorithms = make_algorithms(
+            control, {role: cluster.plugins[role] for role in control.plugins()}, setup.fewer_layers
+        )
         self._fairness = Fairness(setup, self._algorithms.scheduler)
         self._sender = make_sender(setup)
-        self._tracker = ChannelTracker(1, users, setup.shape, csi, counts_errors=True, ages=cluster.bts_keeps_history)
+        self._tracker = ChannelTracker(setup, 1, users, counts_errors=True, ages=cluster.bts_keeps_history)
         self._in_charge_until = np.full(users, -1)  # the round after the last in which each user was its own
 
-    def sound(self, round_: int, channels: Complexes) -> None:
-        """channels: [subbands, the cluster's users, Nr, Nt], as measured at the last report time."""
-        measured = round_ - round_ % self._setup.csi.period
-        if measured > self._tracker.rounds[0]:
-            self._tracker.add(0, measured, channels)
+    def sound(self, round_: int, estimates: Estimates) -> None:
+        """estimates: from the last sounding. The cluster's own users come first."""
+        known, number, users = self._tracker.rounds[0], self._setup.soundings.number, len(self._in_charge_until)
+        if known < 0 or number(round_) > number(known):
+            errors = None if estimates.errors is None else estimates.errors[:users]
+            self._tracker.add(0, round_, estimates.channels[:, :users].copy(), errors)
 
     def serve(self, round_: int, cell: OwnCell, arrived: Indices | None) -> Served:
         sender = self._sender
@@ -53,7 +57,7 @@ class Standalone:
             sender.arrived = arrived
         sender.take_over(cell.users & (self._in_charge_until < round_), cell.next_bits)
         self._in_charge_until[cell.users] = round_ + 1
-        wanted = np.flatnonzero(cell.users & sender.has_data(round_))
+        wanted = np.flatnonzero(cell.users & sender.has_data(round_) & ~sender.stalled(round_))
         loaded = sender.load(round_, self._precode(round_, cell, wanted))
         users = [tuple(band.users.tolist()) for band in loaded.precoded]
         rows = [band.precoders for band in loaded.precoded]
@@ -66,7 +70,7 @@ class Standalone:
     def _precode(self, round_: int, cell: OwnCell, users: Indices) -> list[Precoded]:
         subbands, rx, tx = self._setup.shape
         if not len(users):
-            return [Precoded.nobody(rx, tx)] * subbands
+            return [Precoded.nobody(self._setup.tones, rx, tx)] * subbands
         weights = self._fairness.weights(round_, users, cell.average_rates[users], np.full(len(users), round_))
         candidates = Candidates(users, weights, bts_count=1)
         estimate = self._tracker.estimate([0], round_)

@@ -7,7 +7,7 @@ from messages import HelpRequest
 from messages.schemas import Addressed, WatchList
 from mimo_base.arrays import Flags, Indices
 
-_HOLD_ROUNDS = 20  # longer than from one video frame to the next
+_HOLD_MS = 20  # longer than from one video frame to the next
 _REPEAT_ROUNDS = 10  # in case a list was lost
 
 
@@ -53,7 +53,7 @@ class WatchedTraffic(Traffic):
     def __init__(self, node: Node) -> None:
         super().__init__(node)
         user_list = node.setup.user_list
-        self._hold = _HOLD_ROUNDS + 2 * node.setup.delay_slots + node.setup.csi.period
+        self._hold = round(_HOLD_MS / node.setup.slot_ms) + 2 * node.setup.delay_slots + node.setup.csi.period
         self._until = np.full(len(user_list.users) + len(user_list.neighbour_users), -1)
         self._listed = np.packbits(self._until >= 0).tobytes()
         self._sent_round: int | None = None

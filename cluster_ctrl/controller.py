@@ -15,6 +15,7 @@ better work alone that of the `Fallback`. Several rounds may be open at once. No
 - A BTS whose report is overdue stays in use on its last one for `csi.hold_slots`, and is then left out.
 - A request that misses `answer` is discarded, and gets no reply.
 - A missing reply counts as a refusal. The helper may still be nulling, which then costs it rate.
+- A round whose slot has no downlink is not opened.
 - A round carries no more data than the links can deliver in time, and is dropped if they are too busy for its commands.
 """
 
@@ -26,6 +27,7 @@ from cluster_ctrl.backlog import make_backlog
 from cluster_ctrl.commands import empty_commands, precoder_commands
 from cluster_ctrl.cooperation.help import Help
 from cluster_ctrl.cooperation.joint import Joint
+from cluster_ctrl.cooperation.listening import Listening
 from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme, SharedData
 from cluster_ctrl.cooperation.team import team_commands
 from cluster_ctrl.fallback import Fallback, LocalFallback
@@ -57,22 +59,26 @@ class Outcome(NamedTuple):
     payload: Payload | None = None
     idle: bool = True  # whether there is nothing to radiate
     held_bits: float = 0.0  # that the air had room for, but the links to the BTSs had not
+    stalled_users: int = 0  # who had data, and all their HARQ processes in use
     shared: Mapping[int, SharedData] = {}  # by helper
 
 
 class Controller:
     def __init__(self, setup: NodeSetup) -> None:
         control = setup.control
-        algorithms = make_algorithms(control, setup.plugins)
+        algorithms = make_algorithms(control, setup.plugins, setup.fewer_layers)
         desk = HelpDesk(setup.user_list, setup.shape)
         self._node = node = Node(setup, algorithms, Knowledge(setup), make_sender(setup), desk)
         self._fairness = Fairness(setup, algorithms.scheduler)
         self._backlog = make_backlog(node)
         self._fallback = LocalFallback(node) if control.fallback == "local" else Fallback(node)
         self._scheme = (algorithms.help and algorithms.help._scheme) or _SCHEMES.get(control.help, Help)
+        if control.listens:
+            self._scheme = Listening
         self._commands = team_commands if control.precoder == "team" else precoder_commands
         self._rounds: dict[int, Scheme] = {}
         self._idle: set[int] = set()  # the open rounds in which nobody has data
+        self._stalled: dict[int, int] = {}  # for the open rounds that have any, as in `Outcome`
         self.outcomes: dict[int, Outcome] = {}  # of the closed rounds, for the owner to take
 
     def enqueue(self, arrived: Indices) -> None:
@@ -87,7 +93,8 @@ class Controller:
             case CsiReport():
                 self._node.knowledge.add(message)
             case AckReport():
-                self._node.sender.hear(Acks(message.heard_round, list(message.decoded), list(message.failed)))
+                for acks in message.acks:
+                    self._node.sender.hear(Acks._make(acks))
             case LinkStatus():
                 self._fallback.receive(message)
             case HelpRequest():
@@ -101,9 +108,14 @@ class Controller:
     def schedule(self, round_: int) -> Outbox:
         node, knowledge, shape = self._node, self._node.knowledge, self._node.setup.shape
         live = knowledge.live_bts(round_)
+        if not node.setup.frame.downlink_share(round_):
+            return []
         if len(live) * shape.tx < shape.rx or not self._fallback.coordinates(round_, live):
             return []
         users = self._backlog.with_data(round_, knowledge.candidates(live))
+        if (stalled := node.sender.stalled(round_)).any():
+            users = users[~stalled[users]]
+            self._stalled[round_] = int(stalled.sum())
         if self._backlog.is_idle(len(users)):
             self._idle.add(round_)
             return []
@@ -130,13 +142,19 @@ class Controller:
 
     def precode(self, round_: int, room_bits: float | None = math.inf) -> Outbox:
         """room_bits: the users' data that the links to its BTSs can deliver in time. None: not even the commands."""
-        return self._backlog.watch_lists(round_) + self._close(round_, room_bits)
+        outbox = self._backlog.watch_lists(round_)
+        if self._node.setup.frame.downlink_share(round_):
+            outbox += self._close(round_, room_bits)
+        if stalled_users := self._stalled.pop(round_, 0):
+            self.outcomes[round_] = self.outcomes.get(round_, Outcome())._replace(stalled_users=stalled_users)
+        return outbox
 
     def forget_rounds(self) -> None:
         """Lose every open round, as a controller does that goes down. Its queues and HARQ blocks stay."""
         self._rounds.clear()
         self._node.desk.forget()
         self._idle.clear()
+        self._stalled.clear()
         self._fallback.restart()
 
     def _close(self, round_: int, room_bits: float | None) -> Outbox:
@@ -150,7 +168,7 @@ class Controller:
             held_bits = self._node.sender.pass_over(round_, [plan.expected_rates() for plan in scheme.plans])
             self.outcomes[round_] = Outcome(held_bits=held_bits)
             return self._fallback.in_place_of_commands(round_)
-        loaded = scheme.load(self._backlog.still_wanted(round_), room_bits)
+        loaded = scheme.load(self._backlog.still_wanted(round_) & ~self._node.sender.stalled(round_), room_bits)
         self.outcomes[round_] = outcome = self._outcome(scheme, loaded)
         if outcome.idle:
             has_grants = loaded.payload.grants is not None and loaded.payload.grants.any()

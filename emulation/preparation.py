@@ -29,7 +29,7 @@ def prepare(
 
 def _check_span(job: Job) -> None:
     timeline = job.timeline
-    first_ms = -timeline.warmup_slots * job.timeline.slot_ms - timeline.age_ms
+    first_ms = -job.before_ms - timeline.age_ms
     job.world.check_span(first_ms, last_ms=(job.scenario.run.slots - 1) * job.timeline.slot_ms, age_ms=timeline.age_ms)
 
 

@@ -10,8 +10,8 @@ from messages.schemas import ProtocolError
 from mimo_base.arrays import Array
 from mimo_base.settings import Settings
 
-
 MOST_LAYERS = 8
+MOST_PROCESSES = 32
 
 
 class PhySettings(Settings):
@@ -44,7 +44,9 @@ class PhySettings(Settings):
     max_layers: int | None = Field(
         None, ge=1, le=MOST_LAYERS, description="The most layers of one user. Unset: its antennas; nr: at most 8."
     )
-    harq_processes: int = Field(16, ge=1, le=32, description="nr: the blocks that a user may have under way.")
+    harq_processes: int = Field(
+        16, ge=1, le=MOST_PROCESSES, description="nr: the blocks that a user may have under way."
+    )
     ack_slots: int | None = Field(
         None, ge=0, le=31, description="nr: the fewest slots until a block's ACK (K1). Unset: 2 with scs_khz or tdd."
     )
@@ -98,7 +100,7 @@ class Block(NamedTuple):
     start: int  # of its bits, in all that was ever queued for the user
     bits: int  # without padding
     mcs: int
-    layers: int  # the streams, over all subbands, of its first transmission
+    streams: int  # of its first transmission: its layers times its subbands
     attempt: int  # 0 for the first transmission
 
 

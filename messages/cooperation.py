@@ -1,6 +1,6 @@
 """The messages of joint service, of the team precoder, and of working alone. Tuples have one entry for each subband.
 
-d is the number of streams that a user is planned with.
+d is the number of streams that a user is planned with. Arrays have each user once for each tone of the subband.
 """
 
 from typing import Annotated, Self
@@ -14,6 +14,7 @@ class JointShare(Message):
     """Helper → home: what the helper's present precoder delivers to each user that the home has named."""
 
     route = Route.PEER
+    by_subband = ("on_air", "heard")
 
     bits: Bits
     terms: Number  # as in `samples.pack_largest`
@@ -26,6 +27,7 @@ class JointFeedback(Message):
     """Home → helper: the named users' receivers, and what all other clusters deliver through them."""
 
     route = Route.PEER
+    by_subband = ("filters", "others")
 
     bits: Bits
     terms: Number
@@ -41,6 +43,7 @@ class TeamCommand(Message):
     """Controller → BTS: the joint stage of the precoder, for the BTS to finish with its own fresh channel."""
 
     route = Route.DOWN
+    by_subband = ("users", "listeners", "filters", "stages", "regularisers", "streams")
 
     bits: Bits
     planned_streams: int = Field(ge=1)  # d

@@ -1,5 +1,6 @@
 """The carrier in time: which slots carry data, ACKs and pilots. Every node and user knows it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ class Frame:
         return next(later for later in range(earliest, earliest + len(self.pattern)) if self._kind(later) == kind)
 
     def sounding_slot(self, period: int) -> int | None:
-        """The first from which every `period`-th slot has an uplink, in an S slot if possible. None if there is none."""
+        """The first from which every `period`-th slot has an uplink, if there is one. An S slot is preferred."""
         kinds = "SU" if self.special_uplink else "U"
         fitting = [
             first
@@ -96,6 +97,17 @@ class Frame:
         if not self.tdd:
             return least
         return next(own for own in range(least, least + len(self.pattern)) if self.sounding_slot(own) is not None)
+
+    def soundings(self, period: int, age_slots: float, moving: bool) -> Soundings:
+        """For rounds that begin `age_slots` before their slot. Under TDD, a sounding ends the slot that it is in.
+
+        Otherwise it is timed to the start of a round, and so it is on a channel that lasts for one slot only.
+        """
+        slot = self.sounding_slot(period) if self.tdd and moving else None
+        if slot is None:
+            return Soundings(period)
+        lead = math.ceil(age_slots)
+        return Soundings(period, first_round=-(-(slot + 1 + lead) % period), wait_slots=lead - age_slots)
 
     def _kind(self, round_: int) -> str:
         return self.pattern[round_ % len(self.pattern)]

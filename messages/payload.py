@@ -4,7 +4,7 @@ Each user's bits are numbered from 0, in the order in which they leave the core 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +29,8 @@ class Acks(NamedTuple):
     """Under nr: the positions of the users who heard a block in that round."""
 
     heard_round: int
-    decoded: list[int]
-    failed: list[int]
+    decoded: Sequence[int]
+    failed: Sequence[int]
 
 
 class Receipt(NamedTuple):

@@ -44,10 +44,31 @@ class UserList:
         return rows
 
 
+class Port(NamedTuple):
+    """A user sounds on its group of Nr ports in every sounding whose number is `turn`, modulo `turns`."""
+
+    group: int
+    turn: int
+    turns: int
+
+
+class Pilots(NamedTuple):
+    """Air → BTS: one sounding. Each user's port is scaled so that its own channel comes with the factor 1."""
+
+    number: int  # as in `Soundings`
+    sounded: Indices  # the list positions of those whose turn it was
+    heard: Complexes  # [subbands · tones, those users, Nr, Nt]: the channel, with all else on the same ports
+    rest: Complexes  # the same without the user's own pilot, and with other phases and other noise
+
+
+Sounded = Complexes | Pilots
+"""Under `csi.estimation = "relative"`, it is finished estimates [subbands · tones, listed users, Nr, Nt]."""
+
+
 class Measurement(NamedTuple):
     """Air → BTS: what one BTS measures, and what its users feed back, in single precision."""
 
-    channels: Complexes  # [subbands, listed users, Nr, Nt]
+    channels: Sounded
     feedback_users: Indices  # the list positions of the users who feed back through this BTS, as uint16
     interference: Reals  # [subbands, their covariance rows, Nr²], packed Cholesky factors
     average_rates: Reals  # [feedback users]

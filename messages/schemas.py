@@ -35,6 +35,7 @@ class Route(IntEnum):
 
 class Message(BaseModel):
     route: ClassVar[Route]
+    by_subband: ClassVar[tuple[str, ...]] = ()  # the fields that grow with the number of subbands
     model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     version: Literal[1] = 1
@@ -55,19 +56,31 @@ class CsiReport(Message):
     """BTS → controller. The sender is a BTS."""
 
     route = Route.UP
+    by_subband = ("channels", "interference")
 
     bits: Bits
     links: bytes  # one bit for each user of the user list, set if its link is included; empty means all
-    channels: bytes  # [subbands, included users, Nr, Nt], complex
+    channels: bytes  # [subbands · tones, included users, Nr, Nt], complex
     feedback_users: bytes  # uint16 list positions of the users who feed back through this BTS
     interference: bytes  # [subbands, their covariance rows, Nr²], packed Cholesky factors
     average_rates: bytes  # their running average rates, float32
+
+
+class PilotReport(CsiReport):
+    """The form that a `CsiReport` takes under `csi.estimation = "pilots"`: it also says how good the estimates are."""
+
+    errors: bytes  # [included users], the variance of the error in an entry of each one's channel, float32
+
+    @classmethod
+    def counted_as(cls) -> type[Message]:
+        return CsiReport
 
 
 class HelpRequest(Message):
     """Controller → helper: one entry for each scheduled edge user and subband. The sender is a cluster."""
 
     route = Route.PEER
+    by_subband = ("subbands", "users", "values", "prices")
 
     subbands: tuple[Number, ...]
     users: tuple[Number, ...]
@@ -85,6 +98,7 @@ class HelpReply(Message):
     """Helper → controller: a verdict for each entry of the request, in its order."""
 
     route = Route.PEER
+    by_subband = ("verdicts",)
 
     verdicts: tuple[Annotated[Verdict, Strict(False)], ...]
 
@@ -93,6 +107,7 @@ class PrecoderCommand(Message):
     """Controller → BTS: that BTS's rows of the precoder, with the power applied."""
 
     route = Route.DOWN
+    by_subband: ClassVar[tuple[str, ...]] = ("users", "rows")
 
     bits: Bits
     users: tuple[tuple[Number, ...], ...]  # the served users of each subband
@@ -101,6 +116,8 @@ class PrecoderCommand(Message):
 
 class BlockCommand(PrecoderCommand):
     """The form that a `PrecoderCommand` takes under `phy.rate = "nr"`: it also says what the streams carry."""
+
+    by_subband = (*PrecoderCommand.by_subband, "streams")
 
     blocks: bytes  # see `blocks.Block`
     streams: bytes  # one bit for each of [served users of all subbands, Nr], set if it carries its user's block
@@ -111,13 +128,11 @@ class BlockCommand(PrecoderCommand):
 
 
 class AckReport(Message):
-    """BTS → controller: what the users who feed back through it made of one round's blocks. The sender is a BTS."""
+    """BTS → controller: what the users who feed back through it made of some rounds' blocks. The sender is a BTS."""
 
     route = Route.UP
 
-    heard_round: Number
-    decoded: tuple[Number, ...]  # list positions
-    failed: tuple[Number, ...]
+    acks: tuple[tuple[Number, tuple[Number, ...], tuple[Number, ...]], ...]  # see `payload.Acks`
 
 
 class WatchList(Message):

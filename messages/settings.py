@@ -1,4 +1,6 @@
-"""The `csi` table: what the air, the BTSs and the controllers agree on about channel reports."""
+"""The `csi` and `pilots` tables: what the air, the BTSs and the controllers agree on about channel reports."""
+
+from typing import Literal
 
 from pydantic import Field, field_validator
 
@@ -7,14 +9,17 @@ from mimo_base.settings import Settings
 
 
 class CsiSettings(Settings):
+    estimation: Literal["relative", "pilots"] = Field(
+        "relative", description="relative (the true channel, with error_db), or pilots (from the users' SRS)."
+    )
     error_db: float | None = Field(
-        None, ge=-200, le=20, description="Estimation error relative to each link's mean gain. Unset: none."
+        None, ge=-200, le=20, description="relative: the error over each link's mean gain. Unset: none."
     )
     bits: int = Field(
         FLOAT_BITS, description="Bits for each real number of a report: 2 to 16 (block floating point) or 32 (float32)."
     )
     precoder_bits: int | None = Field(None, description="The same for precoders. Unset: as csi.bits.")
-    period: int = Field(1, ge=1, le=10_000, description="Slots between reports.")
+    period: int = Field(1, ge=1, le=10_000, description="Slots between reports. 1: as few as phy.tdd allows.")
     threshold_db: float | None = Field(
         None, ge=-200, le=200, description="Leave out links under this mean SNR, except each user's best. Unset: none."
     )
@@ -34,3 +39,14 @@ class CsiSettings(Settings):
         if bits is not None and bits != FLOAT_BITS and not 2 <= bits <= 16:
             raise ValueError(f"must be 2 to 16, or 32 for float32, not {bits}")
         return bits
+
+
+class PilotSettings(Settings):
+    ports: int = Field(96, ge=1, le=100_000, description="Orthogonal ports in the whole network. A user takes Nr.")
+    assignment: Literal["cyclic", "greedy"] = Field(
+        "cyclic", description="A BTS gives a user the next free ports, or those on which it hears least."
+    )
+    power_dbm: float = Field(23.0, ge=-40, le=100, description="The most that a user sends, over all its ports.")
+    p0_dbm: float = Field(-80.0, ge=-202, le=100, description="Power control: the target for each 180 kHz.")
+    alpha: float = Field(0.8, ge=0, le=1, description="Power control: the share of the path loss that is made up for.")
+    noise_figure_db: float = Field(5.0, ge=0, le=30, description="The BTSs' noise figure.")

@@ -13,6 +13,7 @@ from messages.schemas import (
     HelpReply,
     HelpRequest,
     Message,
+    PilotReport,
     PrecoderCommand,
     ProtocolError,
     WatchList,
@@ -30,7 +31,7 @@ TYPES: tuple[type[Message], ...] = (
     WorkAlone,
     LinkStatus,
 )
-_FORMS: dict[type[Message], int] = {BlockCommand: 64, TeamCommand: 65}  # other forms of a type count from 64
+_FORMS: dict[type[Message], int] = {BlockCommand: 64, TeamCommand: 65, PilotReport: 66}  # other forms of a type
 CODES = {kind: code for code, kind in enumerate(TYPES)} | _FORMS
 _SCHEMAS = {code: (kind, tuple(kind.model_fields)) for kind, code in CODES.items()}
 
@@ -49,6 +50,13 @@ def decode(data: bytes) -> Message:
         return kind.model_validate(dict(zip(names, values, strict=True)))
     except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
         raise ProtocolError(f"malformed message: {error}") from None
+
+
+def subband_bytes(data: bytes) -> int:
+    """The part of an encoded message that grows with the number of subbands."""
+    message = decode(data)
+    fields = [getattr(message, name) for name in message.by_subband]
+    return sum(len(msgpack.packb(field, use_single_float=True)) - len(msgpack.packb(field[:0])) for field in fields)
 
 
 class WireMessage(NamedTuple):

@@ -21,7 +21,7 @@ class Fairness:
         self._scheduler = scheduler
         self._users = len(setup.user_list.users)
         self._delay = setup.delay_slots
-        self._data_share = 1 - setup.phy.overhead
+        self._frame = setup.frame
         # With traffic, a long silence must not weigh more than a fresh start.
         self._least_average = 0.0 if setup.full_buffers else FIRST_AVERAGE
         self._plans: dict[int, Sequence[Plan]] = {}
@@ -42,7 +42,7 @@ class Fairness:
             if past >= oldest:
                 self._expected[past] = rates = np.zeros(self._users)
                 for positions, own in map(Plan.expected_rates, plans):
-                    rates[positions] += own * self._data_share / len(plans)
+                    rates[positions] += own * self._frame.data_share(past) / len(plans)
         self._plans = {}
         self._expected = {past: rates for past, rates in self._expected.items() if past >= oldest}
         for past in range(oldest, round_):

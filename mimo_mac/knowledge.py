@@ -5,22 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from messages import CsiReport, ProtocolError, samples
+from messages.schemas import PilotReport
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_mac.setup import NodeSetup
 from mimo_mac.tracking import ChannelTracker
 from mimo_math.precoding.covariance import unpack_factors
+from mimo_math.precoding.subspaces import strongest_modes
 
 
 class Subband(NamedTuple):
     number: int
-    channels: Complexes  # [listed users, Nr, the chosen BTSs' antennas]
+    channels: Complexes  # [listed users, tones · Nr, the chosen BTSs' antennas]
     factors: Complexes  # [covariance rows, Nr, Nr]
     variances: Reals | None  # [listed users, those antennas], of the error in each entry of `channels`, if counted
+
+    @property
+    def rx(self) -> int:
+        return int(self.factors.shape[1])
+
+    @property
+    def tones(self) -> int:
+        return int(self.channels.shape[1] // self.factors.shape[1])
+
+    def by_tone(self, positions: Indices) -> Complexes:
+        """[these users, tones, Nr, antennas]."""
+        return self.channels[positions].reshape(-1, self.tones, self.rx, self.channels.shape[2])
+
+    def to_null(self, positions: Indices) -> Complexes:
+        """[these users, Nr, antennas]: the Nr directions in which each hears most over the whole subband."""
+        channels = self.channels[positions].astype(np.complex128)
+        return strongest_modes(channels, self.rx, self.rx) if self.tones > 1 else channels
 
 
 class Snapshot(NamedTuple):
     subbands: list[Subband]
-    age: float  # mean rounds between those BTSs' newest reports and the round in question
+    age: float  # mean slots between those BTSs' newest soundings and the start of the round in question
     unknown: float  # these two as in `Estimate`
     aged: float | None
 
@@ -36,11 +55,10 @@ class Knowledge:
         self._user_list = user_list = setup.user_list
         self._patience = setup.csi.period + setup.hold_slots
         self._age_slots = setup.age_slots
+        self._soundings = setup.soundings
         self._bts = {bts: b for b, bts in enumerate(user_list.bts)}
         self._count = len(user_list.users) + len(user_list.neighbour_users)
-        self._tracker = ChannelTracker(
-            len(self._bts), self._count, setup.shape, setup.csi, setup.control.counts_errors, setup.moving
-        )
+        self._tracker = ChannelTracker(setup, len(self._bts), self._count, setup.control.counts_errors, setup.moving)
         self._factors = np.zeros((subbands, len(user_list.row_helper), rx * rx))
         self.averages: Reals = np.ones(len(user_list.users))
         self.fed_back = np.full(len(user_list.users), -1)  # the round of each user's newest feedback
@@ -55,7 +73,9 @@ class Knowledge:
         b = self._bts.get(report.sender)
         if b is None:
             raise ProtocolError(f"BTS {report.sender} is not in cluster {self._user_list.cluster}")
-        channels, (users, rows) = self._channel_blocks(report), self._listed(report.feedback_users)
+        included = self._included(report)
+        channels, errors = self._channel_blocks(report, included), self._errors(report, included)
+        users, rows = self._listed(report.feedback_users)
         factors = samples.unpack(report.interference, subbands * len(rows), rx * rx, report.bits)
         averages = samples.unpack(report.average_rates, len(users), 1, samples.FLOAT_BITS)
         self._arrived.add(b)
@@ -63,7 +83,7 @@ class Knowledge:
         if report.round > self._tracker.rounds[b]:
             self._factors[:, rows] = factors.reshape(subbands, -1, rx * rx)
             self.averages[users], self.fed_back[users] = averages, report.round
-        self._tracker.add(b, report.round, channels)
+        self._tracker.add(b, report.round, channels, errors)
 
     def live_bts(self, round_: int) -> list[int]:
         """The BTSs to use from this round on: those heard from recently enough."""
@@ -87,23 +107,33 @@ class Knowledge:
 
     def _guess(self, round_: int, live: list[int]) -> Snapshot:
         estimate = self._tracker.estimate(live, round_ + self._age_slots)
-        subbands = [
-            Subband(number, channels, unpack_factors(self._factors[number], self._shape.rx), estimate.variances)
-            for number, channels in enumerate(estimate.channels)
-        ]
-        age = round_ - sum(self._tracker.rounds[b] for b in live) / len(live)
+        count, rx, _ = self._shape
+        factors = unpack_factors(self._factors.reshape(-1, rx * rx), rx).reshape(count, -1, rx, rx)
+        subbands = [Subband(n, estimate.channels[n], factors[n], estimate.variances) for n in range(count)]
+        reported = [self._tracker.rounds[b] for b in live]
+        age = round_ - sum(own - self._soundings.age_slots(own) for own in reported) / len(live)
         return Snapshot(subbands, age, estimate.unknown, estimate.aged)
 
-    def _channel_blocks(self, report: CsiReport) -> Complexes:
-        subbands, rx, tx = self._shape
-        included, count = None, self._count
-        if report.links:
-            if len(report.links) != (count + 7) // 8:
-                raise ProtocolError(f"BTS {report.sender} lists links for another user list")
-            included = np.unpackbits(np.frombuffer(report.links, np.uint8), count=count).nonzero()[0]
-            count = len(included)
-        values = samples.unpack(report.channels, subbands * count, 2 * rx * tx, report.bits)
-        blocks = values.view(np.complex64).reshape(subbands, count, rx, tx)
+    def _included(self, report: CsiReport) -> Indices | None:
+        """None means everybody."""
+        if not report.links:
+            return None
+        if len(report.links) != (self._count + 7) // 8:
+            raise ProtocolError(f"BTS {report.sender} lists links for another user list")
+        return np.unpackbits(np.frombuffer(report.links, np.uint8), count=self._count).nonzero()[0]
+
+    def _errors(self, report: CsiReport, included: Indices | None) -> Reals | None:
+        if not isinstance(report, PilotReport):
+            return None
+        errors, places = np.zeros(self._count), np.arange(self._count) if included is None else included
+        errors[places] = samples.unpack(report.errors, len(places), 1, samples.FLOAT_BITS)
+        return errors
+
+    def _channel_blocks(self, report: CsiReport, included: Indices | None) -> Complexes:
+        _, tones, _, rx, tx = self._tracker.latest.shape
+        count = self._count if included is None else len(included)
+        values = samples.unpack(report.channels, tones * count, 2 * rx * tx, report.bits)
+        blocks = values.view(np.complex64).reshape(tones, count, rx, tx)
         if included is None:
             return blocks
         full = np.zeros(self._tracker.latest.shape[1:], np.complex64)

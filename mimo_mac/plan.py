@@ -14,9 +14,9 @@ from mimo_mac.algorithms.interfaces import Answering, Asking, HelpPolicy, Proble
 from mimo_mac.algorithms.selection_power import room_for_help
 from mimo_mac.knowledge import Subband
 from mimo_math.precoding import covariance
-from mimo_math.precoding.orthogonal import eigenmodes
 from mimo_math.precoding.power import water_fill
-from mimo_math.precoding.reception import planned_reception
+from mimo_math.precoding.reception import Reception, planned_reception
+from mimo_math.precoding.subspaces import strongest_modes
 
 
 class Candidates(NamedTuple):
@@ -43,6 +43,11 @@ class Prices(NamedTuple):
     positions: Indices  # in the user list
     factors: Complexes  # [users, Nr, Nr], L with the price L L*
 
+    def filters(self, streams: int, tones: int) -> Complexes:
+        """[users · tones, streams, Nr]: what each hears through these is what it costs, in the mean over the tones."""
+        filters: Complexes = self.factors[:, :, :streams].conj().swapaxes(1, 2) / np.sqrt(tones)
+        return filters.repeat(tones, axis=0)
+
 
 class Precoded(NamedTuple):
     """Each field has one entry for each served user. The last three hold if the CSI is true."""
@@ -50,7 +55,7 @@ class Precoded(NamedTuple):
     users: Indices
     positions: Indices  # in the user list
     precoders: Complexes  # [users, M, Nr]
-    signal: Complexes  # these two as in `Reception`
+    signal: Complexes  # [users, tones, Nr, Nr]; these two as in `Reception`
     rest: Complexes
     rates: Reals
 
@@ -58,8 +63,16 @@ class Precoded(NamedTuple):
         return self if kept.all() else Precoded._make(column[kept] for column in self)
 
     @classmethod
-    def nobody(cls, rx: int, width: int) -> "Precoded":
-        users, nothing = np.zeros(0, np.int64), np.zeros((0, rx, rx), np.complex128)
+    def of(cls, users: Indices, positions: Indices, precoders: Complexes, heard: Reception) -> "Precoded":
+        """heard: each user once for each tone."""
+        count, _, rx = precoders.shape
+        rates = covariance.rates(covariance.gram(heard.signal), heard.rest).reshape(count, -1)
+        signal, rest = heard.signal.reshape(count, -1, rx, rx), heard.rest.reshape(count, -1, rx, rx)
+        return cls(users, positions, precoders, signal, rest, rates.sum(axis=1) / rates.shape[1])
+
+    @classmethod
+    def nobody(cls, tones: int, rx: int, width: int) -> "Precoded":
+        users, nothing = np.zeros(0, np.int64), np.zeros((0, tones, rx, rx), np.complex128)
         return cls(users, users, np.zeros((0, width, rx), np.complex128), nothing, nothing, np.zeros(0))
 
 
@@ -79,6 +92,13 @@ def _whitened(variances: Reals | None, positions: Indices, covariances: Complexe
     return whitened
 
 
+def _strongest_streams(precoders: Complexes, count: int) -> Complexes:
+    order = np.argsort(-np.linalg.norm(precoders, axis=1), axis=1, kind="stable")
+    kept: Complexes = np.take_along_axis(precoders, order[:, None], axis=2)
+    kept[:, :, count:] = 0
+    return kept
+
+
 class Plan:
     def __init__(self, user_list: UserList, algorithms: Algorithms, known: Subband, candidates: Candidates) -> None:
         """Step 1: schedule."""
@@ -89,9 +109,10 @@ class Plan:
         shares = np.where(user_list.row_helper >= 0, algorithms.help.planned_share if algorithms.help else 1.0, 1.0)
         white, covariances = covariance.whiten(known.channels, positions, known.factors, user_list.row_start, shares)
         streams = None
-        if algorithms.plan_streams and algorithms.plan_streams < white.shape[1]:
-            white = eigenmodes(white, algorithms.plan_streams)
-            streams = algorithms.plan_streams if algorithms.fills_streams else None
+        planned = min(algorithms.plan_streams or known.rx, known.rx)
+        if planned < white.shape[1]:
+            white = strongest_modes(white, known.rx, planned)
+            streams = planned if planned < known.rx and algorithms.fills_streams else None
         everyone = Problem(
             users=user_list.users[positions],
             channels=white,
@@ -106,6 +127,8 @@ class Plan:
         if algorithms.leaves_room:  # weaker channels are the same to selection as less power
             assumed = replace(everyone, channels=white * np.sqrt(room_for_help(known.factors, user_list.row_start)))
         chosen = algorithms.scheduler.select(assumed)
+        if algorithms.bts_layers:
+            chosen = chosen[: max(algorithms.bts_layers * candidates.bts_count // planned, 1)]
         self.problem = everyone.only(chosen)
         self.positions = positions[chosen]
         self._covariances = covariances[chosen]
@@ -127,11 +150,12 @@ class Plan:
             return []
         rows = np.arange(len(whose)) + (user_list.row_start[self.positions] + 1 - counts.cumsum() + counts)[whose]
         precoders = BlockDiagonal().precode(problem, self._algorithms.power)
+        signals = covariance.gram(self._known.by_tone(self.positions) @ precoders[:, None])
         asking = Asking(
             users=problem.users[whose],
             helpers=user_list.row_helper[rows],
             weights=problem.weights[whose],
-            signal=covariance.gram(self._known.channels[self.positions] @ precoders)[whose],
+            signal=signals.sum(axis=1)[whose] / self._known.tones,
             covariance=self._covariances[whose],
             helper_covariance=covariance.gram(self._known.factors[rows]),
         )
@@ -146,7 +170,7 @@ class Plan:
 
     def answer(self, policy: HelpPolicy, asking: Indices, values: Reals, prices: Reals | None) -> list[Verdict]:
         """Step 2: judge the requests of these list positions, and drop own users to make room."""
-        scheduled, channels = self.problem, self._known.channels[asking].astype(np.complex128)
+        scheduled, channels = self.problem, self._known.to_null(asking)
 
         def reselect(granted: list[int]) -> tuple[Indices, float]:
             problem = replace(scheduled, protect=channels[granted]) if granted else scheduled
@@ -190,28 +214,33 @@ class Plan:
 
     def precode(self, newest: Subband) -> Precoded:
         users, channels, factors = self.problem.users, newest.channels, newest.factors
-        _, rx, width = channels.shape
+        tones, rx, width = newest.tones, newest.rx, channels.shape[2]
         if not len(users):
-            return Precoded.nobody(rx, width)
+            return Precoded.nobody(tones, rx, width)
         white, covariances = covariance.whiten(
             channels, self.positions, factors, self._user_list.row_start, self.shares
         )
         prices, variances = self.prices, newest.variances
-        priced, priced_error = white[:0], None
+        layers = self._algorithms.layers
+        modes = strongest_modes(white, rx, layers or rx) if layers or tones > 1 else white
+        priced, priced_error = modes[:0], None
         if len(prices.positions):
-            priced = prices.factors.conj().swapaxes(1, 2) @ channels[prices.positions]
+            priced = prices.filters(rx, tones) @ channels[prices.positions].reshape(-1, rx, width)
             if variances is not None:
                 priced_error = (np.abs(prices.factors) ** 2).sum(axis=(1, 2)) @ variances[prices.positions]
         problem = Problem(
             users=users,
-            channels=white,
+            channels=modes,
             weights=self.problem.weights,
             bts_count=self.problem.bts_count,
-            protect=channels[self.protected].astype(np.complex128) if len(self.protected) else white[:0],
+            protect=newest.to_null(self.protected) if len(self.protected) else modes[:0],
             priced=priced,
+            streams=layers if self._algorithms.fills_streams else None,
             error_variance=_whitened(variances, self.positions, covariances),
             priced_error=priced_error,
+            tones=None if modes is white else white.reshape(-1, tones, rx, width),
         )
         precoders = self._algorithms.precoder.precode(problem, self._algorithms.power)
-        signal, rest = planned_reception(white, precoders)
-        return Precoded(users, self.positions, precoders, signal, rest, covariance.rates(covariance.gram(signal), rest))
+        if layers:
+            precoders = _strongest_streams(precoders, layers)
+        return Precoded.of(users, self.positions, precoders, planned_reception(white, precoders))

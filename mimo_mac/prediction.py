@@ -29,10 +29,11 @@ def _model_drift() -> Reals:
 
 
 @kernel
-def _drift(reports: Reals, newest: int, older: Indices) -> tuple[Reals, Reals]:
+def _drift(reports: Reals, newest: int, older: Indices, trust: Reals) -> tuple[Reals, Reals]:
     """The two sums of D, between the newest of the reports [DEPTH, links, numbers] and each older one.
 
-    Each link is scaled by its power over all of them, so that weak links count as much as strong ones.
+    Each link is scaled by its power over all of them, so that weak links count as much as strong ones, and
+    then by its `trust`.
     """
     links, size = reports.shape[1:]
     apart, energy = np.empty((len(older), links)), np.empty((len(older), links))
@@ -50,7 +51,7 @@ def _drift(reports: Reals, newest: int, older: Indices) -> tuple[Reals, Reals]:
             apart[n, link], energy[n, link] = gap, power
     apart_sums, energy_sums = np.zeros(len(older)), np.zeros(len(older))
     for link in range(links):
-        weight = 1 / max(energy[:, link].mean(), 1e-30)
+        weight = trust[link] / max(energy[:, link].mean(), 1e-30)
         for n in range(len(older)):
             apart_sums[n] += weight * apart[n, link]
             energy_sums[n] += weight * energy[n, link]
@@ -79,11 +80,11 @@ class Predictor:
         self._apart, self._energy = np.zeros(DEPTH), np.zeros(DEPTH)
         self._seen = self._fitted_at = 0
         self._rate, self._error = 0.0, 0.0
-        self._newest = 0, 1  # the BTS whose report was last measured, and its links
+        self._newest: tuple[int, Reals] = 0, np.ones(1)  # the BTS that was last measured, and the trust in its links
         self._filters: dict[bytes, _Filter] = {}
 
-    def add(self, bts: int, time: int, links: Complexes) -> None:
-        """links: [links, Nr · Nt]. Reports may come in any order."""
+    def add(self, bts: int, time: int, links: Complexes, trust: Reals | None = None) -> None:
+        """links: [links, Nr · Nt]. trust: what each weighs in the fit; by default 1. Reports may come in any order."""
         reports, times, place = self._reports[bts], self._times[bts], time % DEPTH
         if time <= times[place]:
             return
@@ -93,10 +94,11 @@ class Predictor:
             usable = np.flatnonzero((times >= 0) & (lags > 0) & (lags < DEPTH))
             if not len(usable):
                 return
-            apart, energy = _drift(reports.view(np.float32).reshape(DEPTH, len(links), -1), place, usable)
+            trust = np.ones(len(links)) if trust is None else trust + 1e-30
+            apart, energy = _drift(reports.view(np.float32).reshape(DEPTH, len(links), -1), place, usable, trust)
             self._apart[lags[usable]] += apart
             self._energy[lags[usable]] += energy
-            self._newest = bts, len(links)
+            self._newest = bts, trust
             self._seen += 1
 
     @property
@@ -146,7 +148,8 @@ class Predictor:
 
     def _noise_outside_band(self) -> float:
         """The share of the reports' power in that combination of them which the model leaves emptiest."""
-        bts, links = self._newest
+        bts, trust = self._newest
+        links = len(trust)
         held = self._times[bts] >= 0
         phases = _BAND_MARGIN * self._rate * self._times[bts, held]
         powers, combinations = np.linalg.eigh(j0(phases[:, None] - phases))
@@ -155,4 +158,4 @@ class Predictor:
         by_link = reports.reshape(len(phases), links, -1)
         energy = np.einsum("tlx,tlx->l", by_link, by_link) / len(phases)
         shares = np.einsum("lx,lx->l", left, left)[energy > 0] / energy[energy > 0]
-        return float(shares.mean() - powers[0]) if len(shares) else 0.0
+        return float(np.average(shares, weights=trust[energy > 0]) - powers[0]) if len(shares) else 0.0

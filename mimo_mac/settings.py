@@ -76,6 +76,12 @@ class ControlSettings(Settings):
     plan_streams: int | None = Field(
         None, ge=1, description="wmmse: schedule and ask on each user's strongest streams, this many. Unset: all."
     )
+    bts_layers: int | None = Field(
+        None, ge=1, description="Schedule at most so many planned streams for each BTS of a cluster. Unset: Nt."
+    )
+    listening: float = Field(
+        0.0, ge=0, le=100, description="none: spare the neighbours' edge users at this multiple of a guessed price."
+    )
     soft_share: float = Field(
         0.3, gt=0, le=1, description="soft: the share of a helper's interference that step 1 expects to remain."
     )
@@ -130,6 +136,8 @@ class ControlSettings(Settings):
                 f"precoder: {self.precoder} makes no exact nulls, which {self.help} help grants; "
                 'use "bd", or control.help = "soft"'
             )
+        if self.listens and self.name_of("precoder") == "bd":
+            raise ValueError('listening: bd cannot weigh a price; use control.precoder = "wmmse"')
         if self.plan_streams is not None and self.name_of("precoder") == "bd":
             raise ValueError('plan_streams: bd always nulls every stream; use control.precoder = "wmmse"')
         return self
@@ -141,6 +149,10 @@ class ControlSettings(Settings):
     @property
     def pays_prices(self) -> bool:
         return self.help in ("soft", "joint")
+
+    @property
+    def listens(self) -> bool:
+        return self.listening > 0 and self.help == "none"
 
     @property
     def joint_rounds(self) -> int:
@@ -157,6 +169,7 @@ class ControlSettings(Settings):
             update={
                 "scheduler": self.scheduler,
                 "target_rate": self.target_rate,
+                "bts_layers": self.bts_layers,
                 "help": "none",
                 "precoder": "wmmse",
                 "plan_streams": 1 if rx_antennas > 1 else None,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from messages.blocks import PhySettings
+from messages.frame import Frame, Soundings
 from messages.radio import Shape, UserList
 from messages.settings import CsiSettings
 from mimo_mac.settings import ControlSettings, PluginClass
@@ -17,7 +18,10 @@ class NodeSetup:
     control: ControlSettings
     plugins: Mapping[str, PluginClass] = field(default_factory=dict)
     phy: PhySettings = field(default_factory=PhySettings)
-    symbols: float = 1.0  # of one stream in one slot, over the whole band, with the overhead
+    symbols: float = 1.0  # bandwidth × a slot's length: the bits that 1 bit/s/Hz brings in a slot
+    frame: Frame = field(default_factory=Frame)
+    tones: int = 1  # as in `Grid`
+    slot_ms: float = 1.0
     full_buffers: bool = True
     moving: bool = False  # whether the channel lasts from slot to slot
     watches: bool = False  # whether BTSs report only on those whom the controller lists
@@ -29,6 +33,19 @@ class NodeSetup:
     def delay_slots(self) -> int:
         """The slot boundaries that a round crosses."""
         return int(self.age_slots)
+
+    @property
+    def soundings(self) -> Soundings:
+        return self.frame.soundings(self.csi.period, self.age_slots, self.moving)
+
+    @property
+    def layers(self) -> int:
+        """The most of one user."""
+        return self.phy.layers(self.shape.rx)
+
+    @property
+    def fewer_layers(self) -> int | None:
+        return self.layers if self.layers < self.shape.rx else None
 
     @property
     def hold_slots(self) -> int:

@@ -4,27 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from messages.radio import Shape
-from messages.settings import CsiSettings
 from mimo_base.arrays import Complexes, Reals
+from mimo_mac.setup import NodeSetup
 
 _GAIN_REPORTS = 20  # over which a link's mean power is taken
+_TRUST = 8  # in the predictor's fit, a link weighs as the known share of its power, to this power
 
 
 class Estimate(NamedTuple):
-    channels: Complexes  # [subbands, users, Nr, the chosen BTSs' antennas]
+    channels: Complexes  # [subbands, users, tones · Nr, the chosen BTSs' antennas]
     variances: Reals | None  # [users, those antennas], of the error in each entry of `channels`, if counted
     unknown: float  # the share of the channels' power that is error, if that is counted
     aged: float | None  # the part of it that comes from age; None until there are measurements enough to tell
 
 
 class ChannelTracker:
-    def __init__(
-        self, bts_count: int, users: int, shape: Shape, csi: CsiSettings, counts_errors: bool, ages: bool
-    ) -> None:
+    def __init__(self, setup: NodeSetup, bts_count: int, users: int, counts_errors: bool, ages: bool) -> None:
         """ages: whether the channel lasts from one measurement to the next, and has moved on when it is used."""
-        self._period = csi.period
-        self.latest = np.zeros((bts_count, shape.subbands, users, shape.rx, shape.tx), np.complex64)
+        shape, csi = setup.shape, setup.csi
+        self._soundings = setup.soundings
+        self._tones = setup.tones
+        self._errors = np.zeros((bts_count, users)) if csi.estimation == "pilots" else None  # of `latest`, as reported
+        self.latest = np.zeros((bts_count, shape.subbands * setup.tones, users, shape.rx, shape.tx), np.complex64)
         self.rounds = [-1] * bts_count  # of `latest`
         self._predictor = None
         if (csi.predict or (counts_errors and ages)) and users:
@@ -38,32 +39,56 @@ class ChannelTracker:
         self._gains = np.zeros((bts_count, users)) if counts_errors else None  # each link's mean power
         self._seen = [0] * bts_count
 
-    def add(self, bts: int, round_: int, channels: Complexes) -> None:
-        """channels: [subbands, users, Nr, Nt]. Measurements may come in any order."""
-        _, _, rx, tx = channels.shape
+    def add(self, bts: int, round_: int, channels: Complexes, errors: Reals | None = None) -> None:
+        """channels: [subbands · tones, users, Nr, Nt]. errors: as in `PilotReport`. They may come in any order."""
+        tones, users, rx, tx = channels.shape
         if self._predictor:
-            self._predictor.add(bts, round_ // self._period, channels.reshape(-1, rx * tx))
+            trust = np.ones(users) if errors is None else (1 - _error_shares(errors, _powers(channels))) ** _TRUST
+            self._predictor.add(
+                bts, self._soundings.number(round_), channels.reshape(-1, rx * tx), np.tile(trust, tones)
+            )
         if self._gains is not None:
             self._seen[bts] += 1
-            power = (channels.real**2 + channels.imag**2).mean(axis=(0, 2, 3))
-            self._gains[bts] += (power - self._gains[bts]) / min(self._seen[bts], _GAIN_REPORTS)
+            self._gains[bts] += (_powers(channels) - self._gains[bts]) / min(self._seen[bts], _GAIN_REPORTS)
         if round_ > self.rounds[bts]:
             self.rounds[bts] = round_
             self.latest[bts] = channels
+            if self._errors is not None:
+                self._errors[bts] = errors
 
     def estimate(self, chosen: list[int], time_slots: float) -> Estimate:
-        """For these BTSs, so many slots after the measurement of round 0."""
-        bts_count, subbands, users, rx, tx = self.latest.shape
+        """For these BTSs, so many slots after round 0 began."""
+        bts_count, tones, users, rx, tx = self.latest.shape
         unknown = np.full(len(chosen), self._agreed_error)
+        aged_shares = np.zeros(len(chosen))
         aged: float | None = 0.0
         if self._predictor:
-            guesses = [self._predictor.predict(bts, time_slots / self._period) for bts in chosen]
-            blocks = np.array([guess.links for guess in guesses]).reshape(len(chosen), subbands, users, rx, tx)
+            guesses = [self._predictor.predict(bts, self._soundings.periods(time_slots)) for bts in chosen]
+            blocks = np.array([guess.links for guess in guesses]).reshape(len(chosen), tones, users, rx, tx)
             unknown = np.array([guess.unknown for guess in guesses])
-            aged = sum(guess.aged for guess in guesses) / len(chosen) if self._predictor.fitted else None
+            aged_shares = np.array([guess.aged for guess in guesses])
+            aged = float(aged_shares.mean()) if self._predictor.fitted else None
         else:
             blocks = self.latest if len(chosen) == bts_count else self.latest[chosen]
-        channels = blocks.transpose(1, 2, 3, 0, 4).copy().reshape(subbands, users, rx, len(chosen) * tx)
+        subbands = tones // self._tones
+        blocks = blocks.reshape(len(chosen), subbands, self._tones, users, rx, tx).transpose(1, 3, 2, 4, 0, 5)
+        channels = blocks.copy().reshape(subbands, users, self._tones * rx, len(chosen) * tx)
         if self._gains is None:
             return Estimate(channels, None, 0.0, aged)
-        return Estimate(channels, (self._gains[chosen].T * unknown).repeat(tx, axis=1), float(unknown.mean()), aged)
+        gains = self._gains[chosen].T
+        if self._errors is None or not users:
+            return Estimate(channels, (gains * unknown).repeat(tx, axis=1), float(unknown.mean()), aged)
+        variances = self._errors[chosen].T + gains * aged_shares
+        shares = _error_shares(variances.sum(axis=1), gains @ (1 - aged_shares))
+        return Estimate(channels, variances.repeat(tx, axis=1), max(float(np.median(shares)), aged or 0.0), aged)
+
+
+def _powers(channels: Complexes) -> Reals:
+    """[users]: of an entry."""
+    powers: Reals = (channels.real**2 + channels.imag**2).mean(axis=(0, 2, 3))
+    return powers
+
+
+def _error_shares(errors: Reals, known: Reals) -> Reals:
+    shares: Reals = errors / np.maximum(errors + known, 1e-30)
+    return shares

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
-from mimo_math.jit import kernel
+from mimo_math.jit import helper, kernel
 from mimo_math.linalg import cholesky
 
 # Table 5.1.3.1-2 of TS 38.214: for each number of bits in a symbol, the code rates in 1024ths
@@ -29,6 +29,7 @@ _BETAS = {
     8: (56.48, 65.0, 78.58, 92.48, 106.27, 118.74, 126.36, 132.54),
 }
 EFFICIENCIES: Reals = np.array([bits * rate / 1024 for bits, rates in _CODE_RATES.items() for rate in rates])
+MODULATIONS = [bits for bits, rates in _CODE_RATES.items() for _ in rates]
 BETAS: Reals = np.concatenate(list(_BETAS.values()))
 _SPREAD_DB = 0.2
 _MOST_PLANNED = 1000.0  # 30 dB. Beyond the highest MCS, a plan would take the outer loop ever longer to correct
@@ -79,42 +80,75 @@ def stream_sinrs(signal: Complexes, rest: Complexes) -> Reals:
 
 class Choice(NamedTuple):
     mcs: Indices  # [users]
-    layers: Indices  # [users], how many streams carry its block; 0 if it gets none
-    used: Flags  # [users, streams], which
+    layers: Indices  # [users], in each subband that carries its block; 0 if it gets none
+    used: Flags  # [users, subbands, streams]
 
 
 def choose(sinrs: Reals, offsets_db: Reals, required: Reals, least: float) -> Choice:
-    """For each user, the MCS and the strongest streams that carry most bits at the target error rate.
+    """For each user, the MCS, the number of layers and the subbands that carry most bits at the target error rate.
 
-    sinrs: [users, streams], linear, as planned. offsets_db: [users], the outer loop's corrections to them.
+    sinrs: [users, subbands, streams, tones], linear, as planned. offsets_db: [users], the outer loop's corrections.
     required: each MCS's SINR at the target. Where none is met, the best stream gets the lowest, if it has `least`.
     """
     return Choice(*_choose(np.minimum(sinrs, _MOST_PLANNED), offsets_db, required, least))
 
 
+@helper
+def _ascending(values: Reals, order: Indices) -> None:
+    """Sort `order` by these values, in place. It is quick on an order that is nearly right."""
+    for n in range(1, len(order)):
+        moved, place = order[n], n
+        while place and values[order[place - 1]] > values[moved]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = moved
+
+
 @kernel
 def _choose(sinrs: Reals, offsets_db: Reals, required: Reals, least: float) -> tuple[Indices, Indices, Flags]:
-    users, streams = sinrs.shape
-    mcs, layers, used = np.zeros(users, np.int64), np.zeros(users, np.int64), np.zeros((users, streams), np.bool_)
+    users, subbands, streams, tones = sinrs.shape
+    mcs, layers = np.zeros(users, np.int64), np.zeros(users, np.int64)
+    used = np.zeros((users, subbands, streams), np.bool_)
+    weakness, ranked = np.empty((subbands, streams)), np.empty((subbands, streams), np.int64)
+    costs, order = np.empty(subbands), np.empty(subbands, np.int64)
     for k in range(users):
-        if sinrs[k].max() < least:
+        best = 0
+        for band in range(subbands):
+            for s in range(streams):
+                ranked[band, s], weakness[band, s] = s, 0.0
+                for tone in range(tones):
+                    weakness[band, s] -= sinrs[k, band, s, tone] / tones
+            _ascending(weakness[band], ranked[band])
+            order[band] = band
+            best = band if weakness[band, ranked[band, 0]] < weakness[best, ranked[best, 0]] else best
+        strongest, scale = -weakness[best, ranked[best, 0]], 10 ** (offsets_db[k] / 10)
+        if strongest < least:
             continue
-        order = np.argsort(-sinrs[k], kind="mergesort")
-        scale = 10 ** (offsets_db[k] / 10)
         layers[k], most = 1, 0.0
+        used[k, best, ranked[best, 0]] = True
         for m in range(len(required)):
-            if scale * sinrs[k, order[0]] < required[m]:
+            if scale * strongest < required[m]:
                 break
-            total = 0.0
-            for count in range(1, streams + 1):
-                sinr = sinrs[k, order[count - 1]]
-                total += math.exp((required[m] - scale * sinr) / BETAS[m])
-                if total > count or sinr < least:
-                    break
-                if count * EFFICIENCIES[m] > most:
-                    mcs[k], layers[k], most = m, count, count * EFFICIENCIES[m]
-        for n in range(layers[k]):
-            used[k, order[n]] = True
+            costs[:] = 0.0  # of each subband's streams so far; the target holds while the mean over streams is ≤ 1
+            for rank in range(1, streams + 1):
+                for band in range(subbands):
+                    stream = ranked[band, rank - 1]
+                    if -weakness[band, stream] < least:
+                        costs[band] += 1e9
+                        continue
+                    for tone in range(tones):
+                        costs[band] += math.exp((required[m] - scale * sinrs[k, band, stream, tone]) / BETAS[m]) / tones
+                _ascending(costs, order)
+                count, total = 0, 0.0
+                while count < subbands and total + costs[order[count]] <= (count + 1) * rank:
+                    total += costs[order[count]]
+                    count += 1
+                if count * rank * EFFICIENCIES[m] > most:
+                    mcs[k], layers[k], most = m, rank, count * rank * EFFICIENCIES[m]
+                    used[k] = False
+                    for n in range(count):
+                        for s in range(rank):
+                            used[k, order[n], ranked[order[n], s]] = True
     return mcs, layers, used
 
 

@@ -37,13 +37,13 @@ class Tuned(NamedTuple):
 
 class Delivery(NamedTuple):
     served: Indices  # positions in the user list
-    signal: Complexes  # [served, Nr, Nr], from each one's own streams to its antennas
-    rest: Complexes  # [served, Nr, Nr], the lower triangle of the covariance of all else
-    rates: Reals  # bit/s/Hz, at capacity
+    signal: Complexes  # [tones, served, Nr, Nr], from each one's own streams to its antennas
+    rest: Complexes  # [tones, served, Nr, Nr], the lower triangle of the covariance of all else
+    rates: Reals  # [tones, served], in bit/s/Hz at capacity
 
 
 class TrueChannels(NamedTuple):
-    """Of all users in the first subband. What they hear from outside is made white, and of the same power."""
+    """Of all users on the first tone. What they hear from outside is made white, and of the same power."""
 
     channels: Complexes  # [users, the BTSs within the horizon, Nr, Nt]
     outside: Reals  # [users], that power at an antenna
@@ -57,6 +57,7 @@ class ClusterAir:
         self._distortion = np.full(len(view.bts), 0.0 if iq_bits is None else distortion_share(iq_bits))
         self.view = view
         self._shape = drop.world.radio.shape
+        self._tones = drop.world.radio.grid.tones
         user_list, size = view.user_list, len(view.user_list.bts)
         everyone = np.concatenate([user_list.users, user_list.neighbour_users])
         places = np.concatenate([view.positions, view.neighbour_positions])
@@ -73,19 +74,26 @@ class ClusterAir:
         self._everyone = np.arange(len(everyone))
 
     def channels(self, time_ms: float, estimated: bool = True) -> Complexes:
-        """[own BTSs, subbands, listed users, Nr, Nt]: as the BTSs estimate them, or the true ones."""
+        """[own BTSs, subbands · tones, listed users, Nr, Nt]: with `csi.error_db`, or the true ones."""
         subbands, rx, tx = self._shape
         bts_count, users = len(self.view.user_list.bts), len(self._everyone)
-        blocks = np.empty((bts_count, subbands, users, rx, tx), np.complex64)
-        for subband in range(subbands):
-            channel = self._own.at(time_ms, subband, self._everyone)
+        blocks = np.empty((bts_count, subbands * self._tones, users, rx, tx), np.complex64)
+        for tone in range(subbands * self._tones):
+            channel = self._own.at(time_ms, tone, self._everyone)
             if estimated and self._error is not None:
-                channel = channel + self._error.at(time_ms, subband, self._everyone)
-            blocks[:, subband] = channel.reshape(users, rx, bts_count, tx).transpose(2, 0, 1, 3)
+                channel = channel + self._error.at(time_ms, tone, self._everyone)
+            blocks[:, tone] = channel.reshape(users, rx, bts_count, tx).transpose(2, 0, 1, 3)
         return blocks
 
+    def to_all_bts(self, time_ms: float, tone: int, users: Indices) -> Complexes:
+        """[these of its users, Nr, the antennas of all BTSs within the horizon]."""
+        return np.concatenate([links.at(time_ms, tone, users) for links in (self._own, self._others)], axis=2)
+
     def interference(self, time_ms: float, of_late: Activity = _ALWAYS) -> Reals:
-        """[subbands, covariance rows, Nr²]: the packed factors of the users' planning covariances, without noise."""
+        """[subbands, covariance rows, Nr²]: the packed factors of the users' planning covariances, without noise.
+
+        A user measures one for each subband, on its middle tone.
+        """
         view, (subbands, rx, tx) = self.view, self._shape
         factors = np.empty((subbands, len(view.user_list.row_helper), rx * rx), np.float32)
         activity = view.working.astype(float)
@@ -98,7 +106,7 @@ class ClusterAir:
             bts_start = np.append(bts_start, bts_start[-1] + view.surround.bts.shape[1])
             may_help = np.column_stack([may_help, np.zeros(len(may_help), bool)])
         for subband in range(subbands):
-            others = self._others.at(time_ms, subband, self._all_users)
+            others = self._others.at(time_ms, self._middle(subband), self._all_users)
             if amplitudes is not None:
                 others = others * amplitudes
             if self._outside:
@@ -110,7 +118,7 @@ class ClusterAir:
     def from_own_bts(self, time_ms: float, subband: int, powers: Reals) -> Complexes:
         """[users, Nr, Nr]: Σ p H H* / Nt over the cluster's BTSs, where each user counts these powers [users, BTSs]."""
         amplitudes = np.sqrt(powers / self._shape.tx).repeat(self._shape.tx, axis=1)
-        return gram(self._own.at(time_ms, subband, self._all_users) * amplitudes[:, None])
+        return gram(self._own.at(time_ms, self._middle(subband), self._all_users) * amplitudes[:, None])
 
     def on_air(self, heard: Sequence[Sequence[Emission]]) -> Activity:
         """In the slot that was last delivered, from the emissions of each cluster within the horizon."""
@@ -137,29 +145,38 @@ class ClusterAir:
         served = np.array(tuned.positions, np.int64)
         precoders = np.concatenate([emission.precoders for emission in emissions], axis=None)
         counts = np.array([len(emission.users) for emission in emissions])
-        signal, rest = air_kernels.received(
-            self._own.at(time_ms, subband, served),
-            self._others.at(time_ms, subband, served),
-            self.view.bts_start,
-            precoders,
-            counts,
-            np.fromiter(chain.from_iterable(emission.users for emission in emissions), np.int64),
-            np.fromiter(chain.from_iterable(emission.senders for emission in emissions), np.int64) != CONTROLLER,
-            np.array(tuned.streams, np.int64),
-            self._shape.tx,
-            self.distortion(emissions),
-        )
+        on_air = np.fromiter(chain.from_iterable(emission.users for emission in emissions), np.int64)
+        alone = np.fromiter(chain.from_iterable(emission.senders for emission in emissions), np.int64) != CONTROLLER
+        (_, rx, tx), tones = self._shape, self._tones
+        signal, rest = np.empty((2, tones, len(served), rx, rx), np.complex128)
+        for tone in range(tones):
+            signal[tone], rest[tone] = air_kernels.received(
+                self._own.at(time_ms, subband * tones + tone, served),
+                self._others.at(time_ms, subband * tones + tone, served),
+                self.view.bts_start,
+                precoders,
+                counts,
+                on_air,
+                alone,
+                np.array(tuned.streams, np.int64),
+                tx,
+                self.distortion(emissions),
+            )
         if self._outside:
             self._outside.advance(subband, precoders, counts)
-            self._outside.add_interference(time_ms, subband, served, rest)
-        return Delivery(served, signal, rest, air_kernels.capacities(signal, rest))
+            outside = np.zeros_like(rest[0])
+            self._outside.add_interference(time_ms, subband, served, outside)
+            rest += outside
+        rates = air_kernels.capacities(signal.reshape(-1, rx, rx), rest.reshape(-1, rx, rx))
+        return Delivery(served, signal, rest, rates.reshape(tones, len(served)))
+
+    def _middle(self, subband: int) -> int:
+        return subband * self._tones + self._tones // 2
 
     def true_channels(self, time_ms: float) -> TrueChannels:
         """In the slot that was last delivered."""
         _, rx, tx = self._shape
-        channels = np.concatenate(
-            [links.at(time_ms, 0, self._all_users) for links in (self._own, self._others)], axis=2
-        )
+        channels = self.to_all_bts(time_ms, 0, self._all_users)
         outside = np.zeros(len(channels))
         if self._outside:
             noise = np.tile(np.eye(rx, dtype=complex), (len(channels), 1, 1))

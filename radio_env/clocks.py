@@ -1,7 +1,8 @@
-"""The `sync` table, and the errors of the sites' oscillators. The BTSs of one site share one.
+"""The `sync` table, the errors of the sites' oscillators, and those of the antennas' calibration.
 
-A carrier offset turns a site's channel steadily, in what is measured and in what is sent alike, so its harm follows
-from the CSI's age. Phase and timing errors are what changes between the two besides: they are drawn for each slot.
+The BTSs of one site share an oscillator. Its carrier offset turns the site's channel steadily, in what is measured and
+in what is sent alike, so its harm follows from the CSI's age. Phase and timing errors are what changes between the two
+besides: they are drawn for each slot.
 """
 
 import numpy as np
@@ -23,9 +24,27 @@ class SyncSettings(Settings):
         0.0, ge=0, le=100_000, description="RMS of each site's timing error: a phase slope across the subbands."
     )
 
+    calibration_deg: float = Field(
+        0.0, ge=0, le=180, description="RMS of each antenna's phase error between uplink and downlink."
+    )
+    calibration_db: float = Field(0.0, ge=0, le=10, description="RMS of each antenna's gain error between the two.")
+
     @property
     def perfect(self) -> bool:
+        """Of the clocks."""
         return not (self.phase_deg or self.frequency_ppb or self.timing_ns)
+
+    @property
+    def calibrated(self) -> bool:
+        return not (self.calibration_deg or self.calibration_db)
+
+
+def calibration_errors(sync: SyncSettings, drop_key: int, bts: Indices, tx: int) -> Complexes:
+    """[BTSs, Nt]: the factor on all that each antenna measures. It holds for the drop, over the whole band."""
+    key = keyed.key(drop_key, LinkPurpose.CALIBRATION)
+    phases, gains = keyed.normal(key, np.arange(2)[:, None, None], bts[:, None], np.arange(tx))
+    factors = 10 ** (sync.calibration_db * gains / 20) * np.exp(1j * np.radians(sync.calibration_deg) * phases)
+    return np.asarray(factors, np.complex64)
 
 
 class Clocks:
@@ -37,8 +56,7 @@ class Clocks:
         self._sites = sites
         offsets = keyed.normal(keyed.key(drop_key, LinkPurpose.CLOCK_FREQUENCY), sites)
         self._offsets_hz = offsets * sync.frequency_ppb * radio.carrier_ghz * radio.moving  # else no time passes
-        from_centre = np.arange(radio.subbands) - (radio.subbands - 1) / 2
-        self._subbands_hz = from_centre * radio.total_mhz * 1e6 / radio.subbands
+        self._subbands_hz = radio.grid.subbands_hz
 
     def when_measuring(self, time_ms: float) -> Complexes:
         """[BTSs]: the factor exp(j2π f t) on the channels that each measures, where f is its carrier offset."""

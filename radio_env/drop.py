@@ -64,13 +64,13 @@ class ClusterView:
     @property
     def coupling_db(self) -> Reals:
         """[users]: the mean gain to the serving cell, the cluster's strongest that works. NaN without one."""
-        snr_db: Reals = 10 * np.log10(self._serving_gains)
+        snr_db: Reals = 10 * np.log10(self.serving_gains)
         return snr_db - self.budget_db
 
     @property
     def sir_db(self) -> Reals:
         """[users]: the serving cell's mean gain over that of all other working cells. NaN where either is 0."""
-        serving = self._serving_gains
+        serving = self.serving_gains
         others = (self.gains * self.working).sum(axis=1) - serving + self.outside_gains
         ratios: Reals = serving / np.where(others > 0, others, np.nan)
         decibels: Reals = 10 * np.log10(ratios)
@@ -83,7 +83,7 @@ class ClusterView:
         return gains
 
     @property
-    def _serving_gains(self) -> Reals:
+    def serving_gains(self) -> Reals:
         strongest = (self.gains * self.working)[:, : len(self.user_list.bts)].max(axis=1)
         return np.where(strongest > 0, strongest, np.nan)
 
@@ -129,6 +129,7 @@ class Drop:
             self.channels = Rayleigh(world.radio, self.key)
             self._means = self.propagation
         self._areas: dict[int, _Placed] = {}
+        self._views: dict[int, ClusterView] = {}
         self._groups: dict[int, _Group] = {}
         # By user, once its group is worked out: see `Heard.lift`.
         self._lift, self._lifted_site = np.ones(world.user_count), np.zeros(world.user_count, np.int64)
@@ -152,6 +153,11 @@ class Drop:
         return gains
 
     def view(self, cluster: int) -> ClusterView:
+        if cluster not in self._views:
+            self._views[cluster] = self._view(cluster)
+        return self._views[cluster]
+
+    def _view(self, cluster: int) -> ClusterView:
         world, near = self.world, self.world.near[cluster]
         column = np.full(world.cluster_count, -1)
         column[near] = np.arange(len(near))

@@ -1,4 +1,4 @@
-"""What the draws of clocks, decoders and traffic are for."""
+"""What the draws of clocks, pilots, decoders and traffic are for."""
 
 from enum import IntEnum
 
@@ -14,3 +14,6 @@ class LinkPurpose(IntEnum):
     FRAME_PHASE = 55
     FRAME_JITTER = 56
     FRAME_SIZE = 57
+    CALIBRATION = 58
+    PILOT_PHASE = 59
+    PILOT_NOISE = 60

@@ -29,7 +29,7 @@ class Help(Scheme):
 
     def request(self) -> Outbox:
         period = self.node.setup.help_period
-        if not period or self.round % period:
+        if not period or self.node.setup.frame.downlink_slots(self.round) % period:
             return []
         for plan in self.plans:
             for bid in plan.bids(self.policy):

@@ -23,6 +23,7 @@ class Joint(Help):
         super().__init__(node, round_, live, plans)
         self._cluster = node.setup.user_list.cluster
         self._rx = node.setup.shape.rx
+        self._tones = node.setup.tones
         self._exchanges_left = node.setup.control.joint_rounds
         self._terms = node.setup.control.sum_terms or 0
         self._asked: list[dict[int, Asked]] = []  # these two for each subband, from `answer` on
@@ -146,7 +147,7 @@ class Joint(Help):
             raise ProtocolError(f"cluster {share.sender} shares what it was not asked for")
         for plan, asked, listed, data in zip(self._joint, self._asked, share.on_air, share.heard, strict=True):
             on_air = np.frombuffer(listed, f"<u{share.number_bytes}", len(listed) // share.number_bytes)
-            shape = (len(asked[share.sender].users), self._rx, len(on_air), self.node.streams)
+            shape = (len(asked[share.sender].users) * self._tones, self._rx, len(on_air), self.node.streams)
             heard = unpack_largest(data, shape, share.terms, share.bits)
             plan.shares[share.sender] = Share(on_air.astype(np.int64), np.require(heard, requirements="W"))
 
@@ -161,7 +162,7 @@ class Joint(Help):
         if feedback.data_rate is not None:
             self._neighbour_rates[home] = feedback.data_rate
         for plan, filter_data, other_data in zip(self._joint, feedback.filters, feedback.others, strict=True):
-            count = plan.neighbour_users[home].stop - plan.neighbour_users[home].start
+            count = (plan.neighbour_users[home].stop - plan.neighbour_users[home].start) * self._tones
             both = unpack_rows(filter_data, (count, streams, self._rx + streams), FLOAT_BITS)
             others = unpack_largest(
                 other_data, (count, streams, len(plan.on_air), streams), feedback.terms, feedback.bits

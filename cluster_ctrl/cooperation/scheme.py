@@ -95,4 +95,4 @@ class Scheme:
         return self.node.sender.load(self.round, precoded, room_bits)
 
     def beams(self, loaded: Loaded) -> list[Beamed]:
-        return [Beamed(band.users, band.precoders) for band in loaded.precoded]
+        return [Beamed(band.users, band.precoders[:, :, : self.node.setup.layers]) for band in loaded.precoded]

@@ -24,8 +24,8 @@ class TeamStages(NamedTuple):
 
     users: tuple[int, ...]
     listeners: Indices  # list positions: the served users, then the neighbours' priced users
-    filters: Complexes  # [listeners, d, Nr]
-    stages: Complexes  # [BTSs, listeners · d, users · d]
+    filters: Complexes  # [listeners · tones, d, Nr]
+    stages: Complexes  # [BTSs, listeners · tones · d, users · d]
     regularisers: Reals  # [BTSs]
 
 
@@ -39,17 +39,20 @@ def _team_stages(plan: Plan, known: Subband, precoded: Precoded, streams: int, n
         )
     assert known.variances is not None
     plan.keep_only(np.isin(np.arange(len(known.channels)), precoded.positions))  # the link layer may have dropped some
-    own, precoders = np.arange(users), precoded.precoders[:, :, :streams]
+    tones = known.tones
+    own, precoders = np.arange(users).repeat(tones), precoded.precoders[:, :, :streams]
     heard = known.channels[plan.positions].reshape(-1, width) @ precoders.swapaxes(0, 1).reshape(width, -1)
     noise = plan.noise(known, precoders, plan.shares)
-    receivers = mmse_receivers(heard.reshape(users, rx, users, streams), own, noise, plan.problem.weights)
+    receivers = mmse_receivers(
+        heard.reshape(-1, rx, users, streams), own, noise[own], plan.problem.weights[own] / tones
+    )
     listeners = np.concatenate([plan.positions, plan.prices.positions])
-    filters = np.concatenate([receivers.filters, plan.prices.factors[:, :, :streams].conj().swapaxes(1, 2)])
-    rows = (filters @ known.channels[listeners]).reshape(-1, width)
+    filters = np.concatenate([receivers.filters, plan.prices.filters(streams, tones)])
+    rows = (filters @ known.channels[listeners].reshape(-1, rx, width)).reshape(-1, width)
     gains = (filters.real**2 + filters.imag**2).sum(axis=2)
-    variances = (gains[:, :, None] * known.variances[listeners, None]).reshape(-1, width)
-    blocks = np.zeros((len(listeners), streams, users, streams), np.complex128)
-    blocks[own, :, own] = receivers.wanted
+    variances = (gains[:, :, None] * known.variances[listeners.repeat(tones), None]).reshape(-1, width)
+    blocks = np.zeros((len(filters), streams, users, streams), np.complex128)
+    blocks[np.arange(len(own)), :, own] = receivers.wanted
     targets = blocks.reshape(len(rows), -1)
     multipliers, spill = np.zeros(bts_count), variances.sum(axis=0)
     fit(rows, targets, spill, multipliers)

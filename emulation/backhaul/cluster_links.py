@@ -17,7 +17,7 @@ from emulation.setup.timing.sizes import neighbour_data_bytes
 from emulation.setup.timing.timeline import NS_PER_MS, Step
 from messages.cooperation import JointFeedback
 from messages.schemas import Message, Route
-from messages.wire import CODES, WireMessage
+from messages.wire import CODES, WireMessage, subband_bytes
 from mimo_math import keyed
 from radio_env.drop import Drop
 
@@ -34,6 +34,14 @@ class _Flow(NamedTuple):
     account: Account
 
 
+def _sample_round(job: Job) -> int:
+    """One of the first counted rounds: with a downlink, and if possible with reports."""
+    first = job.timeline.warmup_slots
+    slots = min(_SAMPLE_ROUND + len(job.frame.pattern), job.scenario.run.slots)
+    rounds = [round_ for round_ in range(first, first + slots) if job.frame.downlink_share(round_)]
+    return max(filter(job.soundings.is_new, rounds), default=rounds[0] if rounds else first)
+
+
 class Backhaul:
     def __init__(self, job: Job, drop: Drop, cluster: int) -> None:
         self._job = job
@@ -41,15 +49,13 @@ class Backhaul:
         self._drop_key = drop.key
         self._cluster = cluster
         self._slots = job.scenario.run.slots
-        period = job.scenario.csi.period
-        warmup = job.timeline.warmup_slots
-        reporting = (warmup + min(_SAMPLE_ROUND, self._slots - 1)) // period * period
-        self._sample_round = max(reporting, warmup) if drop.index == 0 else None
+        self._sample_round = _sample_round(job) if drop.index == 0 else None
+        self._stands_for = job.scenario.radio.grid.stands_for
         self._links: dict[tuple[Route, int], Link] = {}  # by route and far end
         self._flows: dict[tuple[type[Message], int, int], _Flow] = {}  # by type, sender and receiver
         self._trace: list[MessageRow] = []
         self.sample: list[MessageRow] = []
-        self.user_data = UserData(job.scenario, job.world.layout.site)
+        self.user_data = UserData(job.scenario, job.world.layout.site, job.frame)
         self._pacing = Pacing(job)
         self._sends_samples = job.scenario.backhaul.split == "iq"
 
@@ -64,8 +70,11 @@ class Backhaul:
         flow = self._flows.get((message.kind, message.sender, message.receiver)) or self._open(message)
         joint_bytes = neighbour_data_bytes(self._job.scenario, message.user_rate) if message.user_rate else 0.0
         behind_bytes += joint_bytes
-        headers = flow.link.settings.headers_for(len(message.data))
-        size = len(message.data) + headers
+        payload = len(message.data)
+        if self._stands_for > 1:
+            payload += round((self._stands_for - 1) * subband_bytes(message.data))
+        headers = flow.link.settings.headers_for(payload)
+        size = payload + headers
         overflows = flow.link.is_full(step.now_ns)
         if message.kind.route == Route.DOWN:
             self._pacing.note(step, flow.link, size + (behind_bytes if self._sends_samples else 0.0))
@@ -91,7 +100,7 @@ class Backhaul:
                 arrival_ms=math.nan if arrival is None else arrival / NS_PER_MS,
                 deadline_ms=step.deadline_ns / NS_PER_MS,
                 status=ledger.STATUSES[status],
-                payload_bytes=len(message.data),
+                payload_bytes=payload,
                 header_bytes=headers,
                 bytes=size,
                 user_data_bytes=behind_bytes,

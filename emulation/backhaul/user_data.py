@@ -8,7 +8,8 @@ from typing import NamedTuple
 from emulation.backhaul.ledger import mbps
 from emulation.backhaul.rows import UserDataRow
 from emulation.setup.scenario import Scenario
-from emulation.setup.timing.sizes import slot_symbols, user_data_bytes
+from emulation.setup.timing.sizes import iq_bytes, slot_symbols
+from messages.frame import Frame
 from messages.payload import Payload
 from mimo_base.arrays import Indices
 
@@ -33,15 +34,18 @@ class UserData:
     that is what is counted, and the next commands queue behind as much.
     """
 
-    def __init__(self, scenario: Scenario, sites: Indices) -> None:
+    def __init__(self, scenario: Scenario, sites: Indices, frame: Frame) -> None:
         """sites: of every BTS of the network."""
         self._sites = sites
         self._scenario = scenario
+        self._frame = frame
+        self._symbols = slot_symbols(scenario)
+        self._iq_bytes = iq_bytes(scenario)
         self._known_ahead = scenario.phy.rate == "nr"
         self._totals: defaultdict[int, _Bytes] = defaultdict(_Bytes)
         self._sent: dict[int, _Sent] = {}  # by round
         self._firsts: dict[int, bool] = {}  # as in the latest `_Sent`
-        self._latest_rate: float | None = None
+        self._latest_rate: float | None = None  # as if its slot had been all downlink
 
     def send(self, round_: int, commanded: list[int], payload: Payload) -> dict[int, float]:
         """Note a round's commands to these BTSs. Returns the bytes of user data that go ahead of each."""
@@ -52,9 +56,9 @@ class UserData:
         self._sent[round_] = _Sent(firsts, payload.planned_rate, payload.neighbour_rates)
         rate = payload.planned_rate
         if not self._known_ahead and self._latest_rate is not None:
-            rate = min(self._latest_rate, payload.most_bits / slot_symbols(self._scenario))
+            rate = min(self._latest_rate * self._frame.downlink_share(round_), payload.most_bits / self._symbols)
         split = self._scenario.backhaul.split
-        size = user_data_bytes(self._scenario, rate + sum(payload.neighbour_rates.values()))[split]
+        size = self._bytes(round_, rate + sum(payload.neighbour_rates.values()))[split]
         return {bts: size if first or split == "iq" else 0.0 for bts, first in firsts.items()}
 
     def count(
@@ -72,12 +76,12 @@ class UserData:
         sent = self._sent.pop(round_, None)
         if sent is None:
             return
-        self._latest_rate = delivered_rate if on_air else sent.planned_rate
+        self._latest_rate = (delivered_rate if on_air else sent.planned_rate) / self._frame.downlink_share(round_)
         if not counted:
             return
         neighbour_rate = sum(shared_rates.get(home, announced) for home, announced in sent.neighbour_rates.items())
-        planned = user_data_bytes(self._scenario, sent.planned_rate + neighbour_rate)
-        needed = planned if self._known_ahead else user_data_bytes(self._scenario, delivered_rate + neighbour_rate)
+        planned = self._bytes(round_, sent.planned_rate + neighbour_rate)
+        needed = planned if self._known_ahead else self._bytes(round_, delivered_rate + neighbour_rate)
         split = self._scenario.backhaul.split
         for bts, first in sent.commanded.items():
             total, sizes = self._totals[bts], needed if bts in on_air else planned
@@ -86,8 +90,13 @@ class UserData:
             total.bits += sizes["bits"]
             total.bits_peak = max(total.bits_peak, sizes["bits"])
             total.iq += sizes["iq"]
-            total.iq_peak = sizes["iq"]
+            total.iq_peak = max(total.iq_peak, sizes["iq"])
             total.carried += sizes[split]
+
+    def _bytes(self, round_: int, sum_rate: float) -> dict[str, float]:
+        """What one BTS needs for this round under each split, when its cluster serves `sum_rate` bit/s/Hz."""
+        samples = self._iq_bytes * self._frame.downlink_share(round_)
+        return {"bits": self._symbols * sum_rate / 8, "iq": samples, "none": 0.0}
 
     def rows(self, drop: int) -> Iterator[UserDataRow]:
         slot_ms = self._scenario.radio.slot_ms

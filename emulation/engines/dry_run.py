@@ -35,7 +35,7 @@ class Change(NamedTuple):
 def stand_in(scenario: Scenario) -> Job:
     """The job for a scenario's dry runs. It has no outages, and owes nothing to the run's length or drops."""
     scenario = scenario.model_copy(update={"outages": (), "placement": Scenario().placement})
-    scenario = scenario.changed(run={"drops": 1, "slots": 1, "warmup_slots": None})
+    scenario = scenario.changed(run={"drops": 1, "slots": len(scenario.frame.pattern), "warmup_slots": None})
     if scenario.traffic.arrivals is None:  # a file names users of the whole network
         scenario = scenario.changed(network={"clusters": min(scenario.network.clusters, _MOST_HEXAGONAL_CLUSTERS)})
     return build_job(scenario, here=False)
@@ -46,6 +46,7 @@ class DryRun:
         """Plays at once. With traffic it lasts longer than `slots`, to see some packets; a channel file may cut it."""
         world = job.world
         count = min(math.ceil(_FEWEST_BTS / len(world.layout.bts)), _MOST_DROPS) if world.independent_drops else 1
+        slots = math.ceil(slots / job.frame.downlink_slot_share)
         if job.demand:
             wanted = _PACKETS * job.demand.gap_ms / job.timeline.slot_ms / (world.user_count * count)
             slots = min(max(2 * slots, round(wanted)), _MOST_SLOTS)
@@ -53,7 +54,7 @@ class DryRun:
                 job, demand=job.demand.from_its_busiest(slots * job.timeline.slot_ms / 2, job.timeline.slot_ms)
             )
         if world.longest_ms is not None:
-            length = math.floor((world.longest_ms - timeline.age_ms) / job.timeline.slot_ms)
+            length = math.floor((world.longest_ms - timeline.age_ms) / job.timeline.slot_ms) - job.scenario.lead_slots
             slots = min(slots, length)
             timeline = replace(timeline, warmup_slots=min(timeline.warmup_slots, length - slots))
         self._job = job = replace(
@@ -107,7 +108,7 @@ class DryRun:
                 sizes["replies" if kind in _REPLIES else "requests"][burst] += size
                 sizes["shared_data"][burst] += data
                 help_bytes[link] += size + data
-        rounds = max(self._job.scenario.run.slots // max(self._job.timeline.help_period, 1), 1)
+        rounds = max(self._job.downlink_slots // max(self._job.timeline.help_period, 1), 1)
         largest = {name: max(by_burst.values()) for name, by_burst in sizes.items()}
         return Bursts(**largest, mean_help=max(help_bytes.values(), default=0.0) / rounds)
 

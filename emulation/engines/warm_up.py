@@ -28,7 +28,7 @@ def warm_up(scenario: Scenario) -> None:
             "radio": {"rx_antennas": rx, "tx_antennas": 3 * rx, "speed_kmh": scenario.radio.speed_kmh} | rays,
             "control": control,
             "backhaul": dict.fromkeys(("intra", "inter"), LinkSettings().unlimited()),
-            "phy": {"rate": scenario.phy.rate},
+            "phy": {"rate": scenario.phy.rate, "max_layers": scenario.phy.max_layers},
             "csi": {"bits": min(scenario.csi.bits, scenario.csi.precoder_bits or 32), "predict": scenario.csi.predict},
         }
     )

@@ -28,13 +28,17 @@ def assumptions_of(job: Job, utilisation: float) -> list[Assumption]:
 
 def _knowledge(job: Job) -> Iterator[Assumption]:
     csi, radio, file = job.scenario.csi, job.scenario.radio, job.world.file
-    if csi.error_db is None:
+    if not job.scenario.has_noisy_csi:
         yield Assumption("csi.error_db", "perfect CSI", "every BTS measures its channels without error.")
+    elif not job.scenario.uses_pilots:
+        yield Assumption("csi.estimation", "CSI without pilots", "weak links are known as well as strong ones.")
+    elif job.scenario.sync.calibrated:
+        yield Assumption("sync.calibration_deg", "perfect reciprocity", "every antenna is calibrated without error.")
     if file.frozen if file else not radio.speed_kmh:
         yield Assumption(
             "radio.speed_kmh", "CSI that never ages", "the channel holds still from a measurement to its transmission."
         )
-    elif csi.period == 1:
+    elif job.scenario.report_period == 1:
         yield Assumption("csi.period", "sounding in every slot", "every link is measured anew in each slot.")
     if csi.predict and radio.speed_kmh and not (radio.clustered or file):
         yield Assumption(
@@ -44,11 +48,20 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
 
 def _air(job: Job) -> Iterator[Assumption]:
     radio, file = job.scenario.radio, job.world.file
-    if (width_mhz := radio.total_mhz / radio.subbands) > 1.001 * SUBBAND_MHZ:
+    grid = radio.grid
+    if grid.tones == 1 and grid.subband_mhz > 1.001 * SUBBAND_MHZ / grid.slot_ms:
+        key = "radio.fading" if radio.has_prgs else "phy.prg_prbs" if job.scenario.phy.scs_khz else "radio.subbands"
         yield Assumption(
-            "radio.subbands",
+            key,
             "flat subbands",
-            f"one report and one precoder fit {width_mhz:.3g} MHz, which is more than a resource block.",
+            f"one report and one precoder fit {grid.subband_mhz:.3g} MHz, which is more than a resource block.",
+        )
+    if grid.stands_for > 1:
+        yield Assumption(
+            "phy.sampled_prgs",
+            "a sample of the band",
+            f"{grid.subbands} of its {grid.whole_subbands} PRGs are emulated, and their rates and bytes are scaled up.",
+            flatters=False,
         )
     if not (radio.clustered or file):
         yield Assumption(
@@ -62,8 +75,8 @@ def _link_layer(job: Job) -> Iterator[Assumption]:
     phy = job.scenario.phy
     if phy.rate == "shannon":
         yield Assumption("phy.rate", "Shannon rates", "every user gets the capacity of the SINR that it really has.")
-    if not phy.overhead:
-        yield Assumption("phy.overhead", "no overhead", "pilots and control take no symbols.", flatters=False)
+    if not job.scenario.overhead:
+        yield Assumption("phy.overhead", "no overhead", "DMRS and control take no symbols.", flatters=False)
     if job.demand is None:
         yield Assumption("traffic.model", "full buffers", "every user always has data, so every BTS always interferes.")
 

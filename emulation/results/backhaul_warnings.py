@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from emulation.backhaul.ledger import mbps
 from emulation.setup.job import Job
-from emulation.setup.timing.sizes import user_data_bytes
+from emulation.setup.timing.sizes import iq_bytes
 from messages.wire import TYPES
 from mimo_base.notices import Notice
 
@@ -118,7 +118,7 @@ def _held_back(job: Job, user_data: dict[str, Any]) -> Iterator[Notice]:
 def _iq_load(job: Job) -> str:
     if job.scenario.backhaul.split != "iq":
         return ""
-    load = mbps(user_data_bytes(job.scenario, sum_rate=0.0)["iq"], job.timeline.slot_ms)
+    load = mbps(iq_bytes(job.scenario), job.timeline.slot_ms)
     return f' The IQ samples of each BTS take {load:,.0f} Mbit/s; backhaul.split = "bits" sends only the users\' data.'
 
 

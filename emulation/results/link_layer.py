@@ -87,6 +87,7 @@ class LinkLayer:
         match table:
             case "slots":
                 self._active_bts += int(rows["active_bts"].sum())
+                self._blocks["stalled"] += int(rows["stalled_users"].sum())
             case "blocks":
                 self._add_blocks(rows)
             case "user_traffic":
@@ -122,6 +123,7 @@ class LinkLayer:
             "adapted_bler": _share(counts["adapted_errors"], counts["adapted"]),
             "residual_bler": _share(counts["lost"], counts["lost"] + counts["delivered"]),
             "retransmission_share": _share(repeated, first + repeated),
+            "stalled_share": _share(counts["stalled"], counts["stalled"] + first + repeated),
             "mean_mcs": _share(counts["mcs_sum"], first),
         }
 
@@ -143,7 +145,7 @@ class LinkLayer:
                 (totals["delivered_bits"] + earlier_bits) / 8, cell_slots * scenario.radio.slot_ms
             ),
             "packets": {status: totals[status] for status in _STATUSES},
-            "resource_use": self._active_bts / cell_slots,
+            "resource_use": self._active_bts / cell_slots * scenario.run.slots / self._job.downlink_slots,
             **overall,
             "delays_known_share": float(_delay_curve_of(packets)[1].max(initial=0)),
             "ci95": {name: half_width([own[name] for own in by_drop]) for name in overall},

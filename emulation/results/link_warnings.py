@@ -7,6 +7,7 @@ from typing import Any
 from emulation.results.backhaul_warnings import held_back_by
 from emulation.results.silence import cause_of_silence
 from emulation.setup.job import Job
+from messages.blocks import MOST_PROCESSES
 from mimo_base.notices import Notice
 
 _GROWTH = 0.1  # of the offered load, that stays in the queues
@@ -17,6 +18,7 @@ _UNFINISHED = 0.25
 _EMPTY_SHARE = 0.03  # of the counted slots
 _KNOWN = 0.99  # the highest percentile of delay in the summary
 _BLER_TOLERANCE = 0.03
+_STALLED = 0.05
 _BY_CHANCE = 2.0  # standard deviations of the count of failures
 
 
@@ -27,6 +29,7 @@ def link_layer_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
         yield from _unused_arrivals(job)
     if summary["phy"]:
         yield from _outer_loop(job, summary["phy"])
+        yield from _stalls(job, summary["phy"])
 
 
 def _traffic(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
@@ -103,6 +106,21 @@ def _unused_arrivals(job: Job) -> Iterator[Notice]:
             f"{late} of the file's {len(times_ms)} packets come after the last slot, and were never offered. "
             f"The last comes at {times_ms[-1]:g} ms: raise run.slots.",
         )
+
+
+def _stalls(job: Job, phy: dict[str, Any]) -> Iterator[Notice]:
+    if (phy["stalled_share"] or 0) <= _STALLED:
+        return
+    frame, processes = job.frame, job.scenario.phy.harq_processes
+    rounds = [round_ for round_ in range(len(frame.pattern)) if frame.downlink_share(round_)]
+    slots = max(frame.ack_round(round_) - round_ for round_ in rounds) + job.timeline.delay_slots + 1
+    cure = "Raise phy.harq_processes, of which NR allows 32, or use" if processes < MOST_PROCESSES else "Use"
+    yield Notice(
+        "phy.harq_processes",
+        f"Users stalled with all their {processes} HARQ processes in use, {phy['stalled_share']:.0%} of the times "
+        f"that they stalled or got a block. A process is free again after up to {slots} slots, or later if an ACK is "
+        f"lost. {cure} quicker links or earlier ACKs.",
+    )
 
 
 def _misses(target: float, bler: float | None, blocks: int) -> bool:

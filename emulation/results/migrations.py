@@ -27,4 +27,4 @@ def current(summary: dict[str, Any]) -> dict[str, Any]:
     """The summary with the top-level keys that later formats added. `format` still says what was stored."""
     if summary["format"] == 1:
         summary = summary | {"warnings": [_BEFORE_CORRECTIONS._asdict()]}
-    return {"phy": None, "traffic": None, "assumptions": [], "flattering": []} | summary
+    return {"carrier": None, "phy": None, "traffic": None, "assumptions": [], "flattering": []} | summary

@@ -51,6 +51,9 @@ class _Blocks:
 class Recorder:
     def __init__(self, job: Job, drop: int, view: ClusterView, backhaul: Backhaul) -> None:
         self._scenario = job.scenario
+        self._subbands = job.scenario.radio.shape.subbands
+        self._symbols = slot_symbols(job.scenario)
+        self._slot_ms = job.timeline.slot_ms
         self._drop = drop
         self._view = view
         self._backhaul = backhaul
@@ -65,7 +68,7 @@ class Recorder:
         self._blocks = [_Blocks() for _ in self._rates]
 
     def add_slot(self, step: Step, received: Received, outcome: Outcome) -> None:
-        slot, subbands, verdicts = step.slot, self._scenario.radio.subbands, outcome.verdicts
+        slot, subbands, verdicts = step.slot, self._subbands, outcome.verdicts
         reception = received.reception
         if slot < 0:
             self._warmup_rates += reception.rates / subbands
@@ -81,14 +84,15 @@ class Recorder:
             sum_rate=reception.rates.sum() / subbands,
             effective_sum_rate=received.effective_rates.sum() / subbands,
             planned_rate=outcome.payload.planned_rate if outcome.payload else 0.0,
-            held_rate=(outcome.held_bits + reception.held_bits) / slot_symbols(self._scenario),
+            held_rate=(outcome.held_bits + reception.held_bits) / self._symbols,
             served_users=round(received.subbands.sum()),
             active_bts=received.active_bts,
             alone_bts=received.alone_bts,
             requests=outcome.requests,
             grants=sum(map(len, outcome.helped)),
             dropped_users=outcome.dropped_users,
-            csi_age_ms=outcome.csi_age * self._scenario.radio.slot_ms,
+            stalled_users=outcome.stalled_users,
+            csi_age_ms=outcome.csi_age * self._slot_ms,
             granted=verdicts[Verdict.GRANTED],
             priced=verdicts[Verdict.PRICED],
             no_room=verdicts[Verdict.NO_ROOM],
@@ -100,15 +104,15 @@ class Recorder:
         if self._keeps_user_slots:
             self._user_slots += self._user_slot_rows(slot, received)
 
-    def take_rows(self, block: int, last: bool, traffic: TrafficRows | None) -> Iterator[Chunk]:
-        """The rows since the last call, and at the end of the drop its totals."""
+    def take_rows(self, block: int, last: bool, traffic: TrafficRows | None, errors_db: Reals) -> Iterator[Chunk]:
+        """The rows since the last call, and at the end of the drop its totals. errors_db: of each user's CSI."""
         backhaul = self._backhaul
         tables: dict[str, Sequence[tuple[object, ...]]] = {"slots": self._slots, "trace": backhaul.take_trace()}
         tables["user_slots"] = self._user_slots
         tables["packets"] = traffic.packets if traffic else []
         self._slots, self._user_slots = [], []
         if last:
-            tables["users"] = list(self._user_rows(traffic.starved if traffic else None))
+            tables["users"] = list(self._user_rows(traffic.starved if traffic else None, errors_db))
             tables["user_traffic"] = traffic.users if traffic else []
             tables["blocks"] = self._block_rows() if self._scenario.phy.rate == "nr" else []
             tables["links"] = list(backhaul.link_rows())
@@ -141,11 +145,11 @@ class Recorder:
 
     def _user_slot_rows(self, slot: int, received: Received) -> Iterator[UserSlotRow]:
         radio, served = self._scenario.radio, np.flatnonzero(received.subbands)
-        rates = received.reception.rates / radio.subbands
+        rates = received.reception.rates / self._subbands
         for user, rate in zip(self._view.user_list.users[served], rates[served], strict=True):
             yield UserSlotRow(drop=self._drop, slot=slot, user=user, rate=rate, rate_mbps=rate * radio.total_mhz)
 
-    def _user_rows(self, starved: list[bool] | None) -> Iterator[UserRow]:
+    def _user_rows(self, starved: list[bool] | None, errors_db: Reals) -> Iterator[UserRow]:
         view, slots = self._view, self._scenario.run.slots
         helpers = view.may_help.sum(axis=1)
         coupling_db, sir_db, reachable = view.coupling_db, view.sir_db, view.reachable
@@ -166,6 +170,7 @@ class Recorder:
                 rate_with_warmup=(self._warmup_rates[n] + self._rates[n]) / (self._warmup_slots + slots),
                 coupling_db=coupling_db[n],
                 sir_db=sir_db[n],
+                csi_error_db=errors_db[n],
                 reachable=reachable[n],
                 idle=starved is not None and not (rate or starved[n]),
             )

@@ -64,6 +64,7 @@ class Summary:
                 "format": FORMAT,
                 "scenario": scenario.model_dump(mode="json"),
                 "network": self._network(everyone),
+                "carrier": self._carrier(),
                 "rates": rates,
                 "ci95": rate_intervals(statistics, drops),
                 "rates_mbps": {name: rate * scenario.radio.total_mhz for name, rate in rates.items()},
@@ -77,7 +78,7 @@ class Summary:
         )
         if scenario.control.fallback == "local":
             up_bts = (1 - self._job.outages.silent_shares(works_alone=True)).sum()
-            up_slots = round(up_bts * scenario.run.slots) * scenario.run.drops
+            up_slots = round(up_bts * self._job.downlink_slots) * scenario.run.drops
             summary["fallback"] = {"alone_share": self._help["alone_bts"] / max(up_slots, 1)}
         assumptions = assumptions_of(self._job, summary["load"]["down"]["worst_drop_utilisation"])
         summary["assumptions"] = [{"key": each.key, "message": each.message} for each in assumptions]
@@ -108,6 +109,21 @@ class Summary:
             "wrap_m": [float(layout.period.real), float(layout.period.imag)],
             "bandwidth_mhz": self._job.scenario.radio.total_mhz,
             "site_file": layout.file_rows or None,
+        }
+
+    def _carrier(self) -> dict[str, Any]:
+        scenario, frame = self._job.scenario, self._job.scenario.frame
+        grid, phy = scenario.radio.grid, scenario.phy
+        return {
+            "slot_ms": grid.slot_ms,
+            "prbs": grid.prbs if phy.scs_khz else None,
+            "downlink_share": frame.mean_downlink_share,
+            "prgs": grid.whole_subbands if phy.prg_prbs else None,
+            "emulated_subbands": grid.subbands,
+            "overhead": scenario.overhead,
+            "pilot_share": scenario.pilot_share,
+            "data_share": frame.usable * frame.mean_downlink_share,
+            "sounding_slots": scenario.report_period,
         }
 
     def _timing(self) -> dict[str, Any]:

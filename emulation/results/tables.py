@@ -30,6 +30,7 @@ class UserRow(NamedTuple):
     rate_with_warmup: float
     coupling_db: float
     sir_db: float
+    csi_error_db: float
     reachable: bool
     idle: bool
 
@@ -48,6 +49,7 @@ class SlotRow(NamedTuple):
     requests: int
     grants: int
     dropped_users: int
+    stalled_users: int
     csi_age_ms: float
     granted: int
     priced: int

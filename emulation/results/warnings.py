@@ -11,6 +11,7 @@ from emulation.results.silence import cause_of_silence
 from emulation.setup.idle_keys import idle_keys, notices_for
 from emulation.setup.job import Job
 from emulation.setup.traffic import usual_queue_bits
+from messages.grid import FR2_GHZ
 from messages.radio import FIRST_AVERAGE
 from mimo_base.errors import InputError
 from mimo_base.notices import Idle, Notice
@@ -30,6 +31,7 @@ def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
         *_small_network(job),
         *_small_cells(job),
         *_assumed_carrier(job),
+        *_foreign_spacing(job),
         *_no_handover(job),
         *_alone_beside_a_dead_bts(job),
         *_users_without_rate(job, summary),
@@ -95,6 +97,16 @@ def _assumed_carrier(job: Job) -> Iterator[Notice]:
             "radio.carrier_ghz",
             f"{file.file.path.name} has no carrier_hz, so sync.frequency_ppb is taken of {radio.carrier_ghz:g} GHz. "
             "If it was traced at another carrier, save carrier_hz in it or set radio.carrier_ghz.",
+        )
+
+
+def _foreign_spacing(job: Job) -> Iterator[Notice]:
+    radio, scs_khz = job.scenario.radio, job.scenario.phy.scs_khz
+    if scs_khz and radio.grid.in_fr2 != (radio.carrier_ghz >= FR2_GHZ):
+        yield Notice(
+            "phy.scs_khz",
+            f"NR has no spacing of {scs_khz} kHz at radio.carrier_ghz = {radio.carrier_ghz:g}: it uses 15 to 60 kHz "
+            f"in FR1, and 60 or 120 kHz from {FR2_GHZ:g} GHz on. So no such radio can be bought.",
         )
 
 

@@ -6,26 +6,55 @@ from bts_agent.radiating import Served
 from emulation.results.recorder import Received
 from emulation.rounds.cluster import Cluster
 from emulation.rounds.neighbours import Neighbours
-from emulation.rounds.stations import Acknowledge, Hear, Order, ServeAlone, Sound, Stations, Transmit
+from emulation.rounds.sounding import Moment
+from emulation.rounds.stations import Acknowledge, Hear, Order, Receive, ServeAlone, Sound, Stations, Transmit
+from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from messages.radio import CONTROLLER, Transmission
 
 
 class Downlink:
-    def __init__(self, clusters: Sequence[Cluster], stations: Stations, neighbours: Neighbours) -> None:
+    def __init__(self, job: Job, clusters: Sequence[Cluster], stations: Stations, neighbours: Neighbours) -> None:
+        self._job = job
         self._clusters = clusters
         self._stations = stations
         self._neighbours = neighbours
 
     def acknowledge(self, step: Step) -> None:
         orders = [
-            [acks and Acknowledge(step.round, acks) for acks in cluster.radio.take_acks(step)]
+            [Acknowledge(step.round, acks) if acks else None for acks in cluster.radio.take_acks(step)]
             for cluster in self._clusters
         ]
         for cluster, reports in zip(self._clusters, self._stations.run_some(orders), strict=True):
             cluster.transport.send_up(step, list(reports.values()))
 
     def play_slot(self, step: Step) -> None:
+        self._sound(step)
+        slots = self._send(step) if self._job.frame.downlink_share(step.round) else self._pause(step)
+        for cluster, received in slots:
+            _settle(step, cluster, received)
+        self._stations.run_some([_feed_back(step, cluster) for cluster in self._clusters])
+
+    def _sound(self, step: Step) -> None:
+        """BTSs that finish the precoder or may work alone use soundings of their own, as a standalone site would."""
+        setup, clusters = self._clusters[0].setup, self._clusters
+        if setup.control.precoder != "team" and setup.control.fallback != "local":
+            return
+        moment = Moment.for_the_slot(self._job, step)
+        if moment == clusters[0].radio.sounder.own_moment:
+            return
+        for cluster, pilots in zip(clusters, self._neighbours.share_pilots(moment), strict=True):
+            cluster.radio.sounder.note_own(moment, pilots)
+        if setup.bts_keeps_history or self._job.scenario.uses_pilots:
+            self._stations.run_some([_soundings(step, cluster) for cluster in clusters])
+
+    def _pause(self, step: Step) -> list[tuple[Cluster, Received]]:
+        """A slot without a downlink."""
+        inboxes = [cluster.transport.due_at_stations(step) for cluster in self._clusters]
+        self._stations.run_some([[Receive(arrived) if arrived else None for arrived in own] for own in inboxes])
+        return [(cluster, cluster.radio.pause(step)) for cluster in self._clusters]
+
+    def _send(self, step: Step) -> list[tuple[Cluster, Received]]:
         clusters = self._clusters
         commanded = self._stations.run([_transmit(step, cluster) for cluster in clusters])
         answers = self._stations.run_some([_fall_back(step, *own) for own in zip(clusters, commanded, strict=True)])
@@ -34,9 +63,7 @@ class Downlink:
         heard = self._neighbours.share_emissions()
         slots = [(cluster, cluster.radio.deliver(step, own)) for cluster, own in zip(clusters, heard, strict=True)]
         self._count_user_data(step, slots)
-        for cluster, received in slots:
-            _settle(step, cluster, received)
-        self._stations.run_some([_feed_back(step, cluster, received) for cluster, received in slots])
+        return slots
 
     def _count_user_data(self, step: Step, slots: Sequence[tuple[Cluster, Received]]) -> None:
         shared = [
@@ -52,8 +79,16 @@ class Downlink:
 
 
 def _transmit(step: Step, cluster: Cluster) -> list[Transmit]:
-    inputs = zip(cluster.transport.due_at_stations(step), cluster.radio.fresh_channels(step), strict=True)
+    inboxes = cluster.transport.due_at_stations(step)
+    if cluster.setup.control.precoder != "team":
+        return [Transmit(step.round, arrived) for arrived in inboxes]
+    inputs = zip(inboxes, cluster.radio.sounder.own_soundings(), strict=True)
     return [Transmit(step.round, arrived, fresh) for arrived, fresh in inputs]
+
+
+def _soundings(step: Step, cluster: Cluster) -> list[Sound | None]:
+    inputs = zip(cluster.radio.sounder.own_soundings(), cluster.radio.up(step), strict=True)
+    return [Sound(step.round, own) if working else None for own, working in inputs]
 
 
 def _fall_back(
@@ -67,13 +102,9 @@ def _fall_back(
         return orders
     up = radio.up(step)
     alone = [place for place, own in enumerate(commanded) if own is None and up[place]]
-    sounds = setup.bts_keeps_history and not step.round % setup.csi.period
-    if not (alone or sounds):
+    if not alone:
         return orders
-    channels = radio.own_channels(step)
-    if sounds:
-        orders = [Sound(step.round, own) if working else None for own, working in zip(channels, up, strict=True)]
-    cells = radio.own_cells(step) if alone else []
+    channels, cells = radio.sounder.own_soundings(), radio.own_cells(step)
     for place in alone:
         orders[place] = ServeAlone(step.round, channels[place], cells[place], arrived)
     return orders
@@ -87,13 +118,12 @@ def _settle(step: Step, cluster: Cluster, received: Received) -> None:
     cluster.recorder.add_slot(step, received, outcome)
 
 
-def _feed_back(step: Step, cluster: Cluster, received: Received) -> list[Hear | None]:
-    """To the BTSs that worked alone. It takes no link, so it is there for their next slot."""
+def _feed_back(step: Step, cluster: Cluster) -> list[Hear | None]:
+    """To the BTSs that have worked alone. It takes no link, so it is there for their next slot."""
     orders: list[Hear | None] = [None] * len(cluster.view.user_list.bts)
-    if received.alone_bts:
-        users = cluster.radio.users
+    users = cluster.radio.users
+    if users.to_lone_bts:
         next_bits, serving = users.next_bits(), users.serving(cluster.radio.up(step))
-        for sender, feedback in received.reception.feedback.items():
-            if sender != CONTROLLER:
-                orders[sender] = Hear(feedback, next_bits * (serving == sender))
+        for sender, feedback in users.to_lone_bts.items():
+            orders[sender] = Hear(feedback, next_bits * (serving == sender))
     return orders

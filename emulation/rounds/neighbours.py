@@ -1,11 +1,13 @@
-"""What passes from cluster to cluster, within a shard or between shards: messages, and emissions through the air."""
+"""What passes from cluster to cluster, within a shard or between shards: messages, pilots and emissions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from emulation.rounds.cluster import Cluster
+from emulation.rounds.sounding import Moment
 from emulation.setup.placement import ShardPlan
 from messages.radio import Emission
+from radio_env.pilots import Arriving
 from radio_env.world import World
 
 T = TypeVar("T")
@@ -67,15 +69,14 @@ class Neighbours:
 
     def trade_counts(self, by_receiver: Sequence[Mapping[int, float]]) -> list[dict[int, float]]:
         """For the ledgers: what each cluster has counted for others → what others have counted for each, by sender."""
-        by_sender: dict[tuple[int, int], dict[int, float]] = {cluster: {} for cluster in self._clusters}
-        leaving = [
-            _Parcel(drop, sender, receiver, count)
-            for (drop, sender), counts in zip(self._clusters, by_receiver, strict=True)
-            for receiver, count in counts.items()
-        ]
-        for parcel in self._trade(leaving):
-            by_sender[parcel.drop, parcel.receiver][parcel.sender] = parcel.content
-        return list(by_sender.values())
+        return self._by_sender(by_receiver)
+
+    def share_pilots(self, moment: Moment) -> list[dict[int, Arriving]]:
+        """For each cluster: what arrives at its BTSs from the users of each cluster within its horizon."""
+        sounders = [cluster.radio.sounder for cluster in self._clusters.values()]
+        if not sounders[0].uses_pilots:
+            return [{} for _ in sounders]
+        return self._by_sender([sounder.send(moment) for sounder in sounders])
 
     def share_emissions(self) -> list[list[list[Emission]]]:
         """For each cluster: the emissions of every cluster within its horizon, its own first."""
@@ -84,6 +85,17 @@ class Neighbours:
         outgoing = {peer: [item for item in own if peer in shards.audience[item.cluster]] for peer in shards.peers}
         on_air = {(item.drop, item.cluster): item.emissions for item in own + self._peers.trade(outgoing)}
         return [[on_air[source] for source in sources] for sources in self._heard_by]
+
+    def _by_sender(self, by_receiver: Sequence[Mapping[int, T]]) -> list[dict[int, T]]:
+        by_sender: dict[tuple[int, int], dict[int, T]] = {cluster: {} for cluster in self._clusters}
+        leaving = [
+            _Parcel(drop, sender, receiver, content)
+            for (drop, sender), contents in zip(self._clusters, by_receiver, strict=True)
+            for receiver, content in contents.items()
+        ]
+        for parcel in self._trade(leaving):
+            by_sender[parcel.drop, parcel.receiver][parcel.sender] = parcel.content
+        return list(by_sender.values())
 
     def _trade(self, parcels: list[_Parcel[T]]) -> list[_Parcel[T]]:
         """Returns those for this shard's clusters."""

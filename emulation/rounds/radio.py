@@ -10,6 +10,7 @@ from bts_agent.radiating import Served
 from cluster_ctrl.controller import Outcome
 from emulation.results.recorder import Received
 from emulation.results.tables import Dump
+from emulation.rounds.sounding import Moment, PortPlan, Sounder
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from messages.payload import Acks
@@ -19,6 +20,7 @@ from mimo_mac.setup import NodeSetup
 from radio_env.air import ClusterAir, Delivery
 from radio_env.clocks import Clocks
 from radio_env.drop import ClusterView, Drop
+from radio_env.pilots import Arriving
 from radio_env.users.receivers import RECEIVERS, Sent, Slot
 from radio_env.users.users import Up, Users
 
@@ -26,12 +28,12 @@ from radio_env.users.users import Up, Users
 class Radio:
     """BTSs are named by their place in the cluster."""
 
-    def __init__(self, job: Job, drop: Drop, view: ClusterView, setup: NodeSetup) -> None:
+    def __init__(self, job: Job, drop: Drop, view: ClusterView, setup: NodeSetup, ports: PortPlan) -> None:
         backhaul, sync = job.scenario.backhaul, job.scenario.sync
         iq_bits = backhaul.iq_bits if backhaul.split == "iq" and not job.world.on_site else None
         self._air = ClusterAir(view, drop, job.scenario.csi.error_db, iq_bits)
         receiver = RECEIVERS[setup.phy.rate](setup.phy, setup.shape, setup.symbols, view.user_list.users, drop.key)
-        self.users = Users(self._air, setup.shape, receiver)
+        self.users = Users(self._air, setup.shape, receiver, setup.frame)
         self._setup = setup
         self._timeline = job.timeline
         self._joint = setup.control.joint_rounds > 0
@@ -41,6 +43,7 @@ class Radio:
         # A cluster on one site rotates all its streams alike, and its users follow that clock.
         unharmed = sync.perfect or (sites.min() == sites.max() and not self._joint)
         self._clocks = None if unharmed else Clocks(sync, job.scenario.radio, drop.key, sites)
+        self.sounder = Sounder(job, drop, self._air, self._clocks, ports)
         self._dump_slot = job.dump_slot if drop.index == 0 else None
         self.dump: Dump | None = None
         # The rest is of the newest slot.
@@ -56,25 +59,26 @@ class Radio:
             return (True,) * len(self._bts)
         return tuple(not self._outages.down(("bts", bts), step.slot) for bts in self._bts)
 
-    def measure(self, step: Step) -> list[Measurement]:
-        time_ms = step.air_slot * self._timeline.slot_ms - self._timeline.age_ms
-        return self.users.feedback(time_ms, self.up(step), self._channels(time_ms))
+    def measure(self, step: Step, moment: Moment, pilots: Mapping[int, Arriving]) -> list[Measurement]:
+        return self.users.feedback(moment.time_ms, self.up(step), self.sounder.for_reports(moment, pilots))
 
-    def take_acks(self, step: Step) -> list[Acks | None]:
+    def note_estimates(self, step: Step, estimates: Sequence[Complexes | None]) -> None:
+        """For the record: what each BTS has made of the channels of the users who feed back through it."""
+        if self.sounder.records(step):
+            self.sounder.note_estimates(self.users.serving(self.up(step)), estimates)
+
+    def take_acks(self, step: Step) -> list[list[Acks]]:
         return self.users.take_acks(self.up(step))
 
-    def fresh_channels(self, step: Step) -> Sequence[Complexes | None]:
-        """What each BTS last measured, if it finishes the precoder: just what a standalone site would have."""
-        if self._setup.control.precoder != "team":
-            return [None] * len(self._bts)
-        return self._channels(self._last_report_ms(step))
-
-    def own_channels(self, step: Step) -> Complexes:
-        """The same for BTSs that work alone: [BTSs, subbands, the cluster's users, Nr, Nt]."""
-        return self._air.channels(self._last_report_ms(step))[:, :, : len(self._listen_alone)].copy()
-
     def own_cells(self, step: Step) -> list[OwnCell]:
-        return self.users.feedback_alone(self._last_report_ms(step), self.up(step))
+        assert self.sounder.own_moment
+        return self.users.feedback_alone(self.sounder.own_moment.time_ms, self.up(step))
+
+    def pause(self, step: Step) -> Received:
+        """A slot without a downlink, in which users may still acknowledge earlier ones."""
+        nothing = np.zeros(len(self._listen_alone))
+        reception = self.users.receive(Slot(step.slot, step.round, (), (), nothing, data_share=0.0))
+        return Received(reception, nothing, nothing, nothing, commanded=[], alone_bts=0, active_bts=0)
 
     def emit(
         self, step: Step, commanded: Sequence[Transmission | None], outcome: Outcome, alone: Mapping[int, Served]
@@ -117,12 +121,14 @@ class Radio:
             spared = Counter(chain.from_iterable(emission.nulled for emission in emissions[1:]))
             if self._joint:
                 spared.update(chain.from_iterable(emission.users for emission in emissions[1:]))
-            rates[delivery.served] += delivery.rates
-            effective_rates[delivery.served] += delivery.rates / [1 + spared[own.users[n]] for n in tuned.streams]
+            own_rates = delivery.rates.sum(axis=0) / len(delivery.rates)
+            rates[delivery.served] += own_rates
+            effective_rates[delivery.served] += own_rates / [1 + spared[own.users[n]] for n in tuned.streams]
             served[delivery.served] += 1
             if subband == 0 and step.slot == self._dump_slot:
                 self.dump = self._dump(step, delivery, emissions)
-        reception = self.users.receive(Slot(step.slot, step.round, self._sent, deliveries, rates))
+        data_share = self._setup.frame.data_share(step.round)
+        reception = self.users.receive(Slot(step.slot, step.round, self._sent, deliveries, rates, data_share))
         if reception.rates is not rates:
             effective_rates[:] = reception.rates * np.divide(
                 effective_rates, rates, out=np.ones(users), where=rates > 0
@@ -143,15 +149,6 @@ class Radio:
             alone_bts=len(self._alone),
             active_bts=self._active_bts,
         )
-
-    def _last_report_ms(self, step: Step) -> float:
-        return (step.slot - step.round % self._setup.csi.period) * self._timeline.slot_ms
-
-    def _channels(self, time_ms: float) -> list[Complexes]:
-        channels = self._air.channels(time_ms)
-        if not self._clocks:
-            return list(channels)
-        return [own * rotation for own, rotation in zip(channels, self._clocks.when_measuring(time_ms), strict=True)]
 
     def _commanded_emission(
         self, sent: Sequence[Transmission | None], any_one: Transmission | None, subband: int, outcome: Outcome
@@ -187,7 +184,7 @@ class Radio:
             served=view.user_list.users[delivery.served],
             sent=np.array(emission.users, np.int64),
             sent_alone=np.array(emission.senders, np.int64) != CONTROLLER,
-            rates=delivery.rates,
+            rates=delivery.rates[0],
             precoder=emission.precoders * np.sqrt(1 - shares).astype(np.float32)[:, None, None, None],
             distortion=shares[:, None] * (np.abs(emission.precoders) ** 2).sum(axis=(1, 3)),
             helped=np.array(emission.nulled, np.int64),

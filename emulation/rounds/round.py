@@ -1,6 +1,6 @@
 """The round. One starts in every slot, and each of its phases is played at its deadline, whatever has arrived by then.
 
-    measure     air ⇢ BTS → controller     AckReport under nr, for the last slot; then CsiReport and LinkStatus
+    measure     air ⇢ BTS → controller     AckReport under nr; after a sounding, CsiReport and LinkStatus
     schedule    controller → helper        HelpRequest, for the edge users that it has scheduled
     answer      helper → controller        HelpReply
     combine     controller → helper        joint service: JointFeedback, on the JointShare that came with the reply
@@ -14,15 +14,15 @@ reach into other processes. With latency, several rounds are under way, so phase
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain
 from typing import Protocol
 
 from cluster_ctrl.controller import Controller
 from cluster_ctrl.cooperation.scheme import Outbox
 from emulation.rounds.cluster import Cluster
 from emulation.rounds.neighbours import Neighbours
+from emulation.rounds.sounding import Moment
 from emulation.rounds.stations import Report, Stations
-from emulation.setup.scenario import Scenario
+from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Phase, Step
 
 
@@ -39,14 +39,14 @@ class Direction(Protocol):
 class Round:
     def __init__(
         self,
-        scenario: Scenario,
+        job: Job,
         clusters: Sequence[Cluster],
         stations: Stations,
         neighbours: Neighbours,
         direction: Direction,
     ) -> None:
-        self._report_period = scenario.csi.period
-        self._helps = scenario.control.help != "none"
+        self._job = job
+        self._helps = job.scenario.control.help != "none"
         self._clusters = clusters
         self._stations = stations
         self._neighbours = neighbours
@@ -71,11 +71,21 @@ class Round:
                 self._direction.play_slot(step)
 
     def measure(self, step: Step) -> None:
-        if step.round % self._report_period:
+        job, clusters = self._job, self._clusters
+        # A channel that lasts for one slot is of no use without a downlink in it.
+        if not job.soundings.is_new(step.round) or not (job.timeline.moving or job.frame.downlink_share(step.round)):
             return
-        orders = [[Report(step.round, own) for own in cluster.radio.measure(step)] for cluster in self._clusters]
-        for cluster, reports in zip(self._clusters, self._stations.run(orders), strict=True):
-            cluster.transport.send_up(step, list(chain.from_iterable(reports)))
+        moment = Moment.for_reports(job, step)
+        orders = [
+            [
+                Report(step.round, own, cluster.radio.sounder.records(step))
+                for own in cluster.radio.measure(step, moment, pilots)
+            ]
+            for cluster, pilots in zip(clusters, self._neighbours.share_pilots(moment), strict=True)
+        ]
+        for cluster, reports in zip(clusters, self._stations.run(orders), strict=True):
+            cluster.transport.send_up(step, [message for own in reports for message in own.messages])
+            cluster.radio.note_estimates(step, [own.estimates for own in reports])
 
     def confer(self, step: Step, action: Callable[[Controller, int], Outbox]) -> None:
         """Each controller acts, and what it has to say goes to its neighbours."""

@@ -8,6 +8,7 @@ from emulation.rounds.cluster import Cluster
 from emulation.rounds.downlink import Downlink
 from emulation.rounds.neighbours import Neighbours, NoPeers, Peers, ShardMap
 from emulation.rounds.round import Round
+from emulation.rounds.sounding import PortPlan
 from emulation.rounds.stations import Host, LocalHost, Stations
 from emulation.setup.job import Job
 from emulation.setup.placement import ShardPlan
@@ -37,19 +38,21 @@ class Shard:
     def wave(self, drops: Sequence[int]) -> Iterator[Progress]:
         """Play these drops, and yield after each slot."""
         job, slots = self._job, self._job.scenario.run.slots
-        placed = (
-            Drop(job.world, index, job.timeline.warmup_slots * job.timeline.slot_ms, job.timeline.age_ms)
-            for index in drops
-        )
-        clusters = [Cluster(job, drop, number) for drop in placed for number in self._plan.clusters]
+        clusters = [cluster for index in drops for cluster in self._clusters(index)]
         stations = Stations(self._host, [cluster.station_setups() for cluster in clusters])
         neighbours = Neighbours(clusters, self.map, self._peers)
-        round_ = Round(job.scenario, clusters, stations, neighbours, Downlink(clusters, stations, neighbours))
+        round_ = Round(job, clusters, stations, neighbours, Downlink(job, clusters, stations, neighbours))
         for slot in range(job.timeline.first_slot, slots):
             for step in job.timeline.steps(slot, slots):
                 round_.play(step)
             yield Progress(max(slot + 1, 0), _output(clusters, slot, last=slot == slots - 1))
         self.coding_s += stations.busy_s + sum(cluster.driver.coding_s for cluster in clusters)
+
+    def _clusters(self, index: int) -> list[Cluster]:
+        job = self._job
+        drop = Drop(job.world, index, job.before_ms, job.timeline.age_ms)
+        ports = PortPlan(job.scenario, drop)
+        return [Cluster(job, drop, number, ports) for number in self._plan.clusters]
 
 
 def _output(clusters: Sequence[Cluster], slot: int, last: bool) -> list[Output]:

@@ -9,7 +9,7 @@ from bts_agent.bts import Bts
 from bts_agent.radiating import Served
 from messages import decode
 from messages.payload import Acks, Receipt
-from messages.radio import Measurement, OwnCell, Shape, Transmission
+from messages.radio import Measurement, OwnCell, Shape, Sounded, Transmission
 from messages.schemas import Addressed
 from messages.settings import CsiSettings
 from messages.wire import WireMessage, to_wire
@@ -27,45 +27,62 @@ class StationSetup(NamedTuple):
     shape: Shape
     csi: CsiSettings
     mean_gains: Reals  # toward everyone in the cluster's user list
-    row_counts: Indices | None = None  # these two as in `Bts`
+    row_counts: Indices | None = None  # these three as in `Bts`
     fallback: NodeSetup | None = None
+    moving: bool = False
 
 
 class Order(Protocol[T_co]):
     def carry_out(self, bts: Bts) -> T_co: ...
 
 
+class Reported(NamedTuple):
+    messages: list[WireMessage]
+    estimates: Complexes | None  # for the record: [subbands · tones, the users who feed back through it, Nr, Nt]
+
+
 class Report(NamedTuple):
     round: int
     measurement: Measurement
+    recorded: bool  # whether the estimates' error is
 
-    def carry_out(self, bts: Bts) -> list[WireMessage]:
-        messages = (bts.report(self.round, self.measurement) if bts.reporting else None, bts.status(self.round))
-        return [to_wire(Addressed(bts.cluster, message)) for message in messages if message]
+    def carry_out(self, bts: Bts) -> Reported:
+        messages = (bts.report(self.round, self.measurement), bts.status(self.round))
+        return Reported(
+            messages=[to_wire(Addressed(bts.cluster, message)) for message in messages if message],
+            estimates=bts.estimates.channels[:, self.measurement.feedback_users] if self.recorded else None,
+        )
 
 
 class Acknowledge(NamedTuple):
     round: int
-    acks: Acks
+    acks: list[Acks]
 
     def carry_out(self, bts: Bts) -> WireMessage:
         return to_wire(Addressed(bts.cluster, bts.acknowledge(self.round, self.acks)))
 
 
+class Receive(NamedTuple):
+    arrived: list[bytes]
+
+    def carry_out(self, bts: Bts) -> None:
+        for data in self.arrived:
+            bts.receive(decode(data))
+
+
 class Transmit(NamedTuple):
     round: int
     arrived: list[bytes]
-    fresh: Complexes | None = None
+    fresh: Sounded | None = None
 
     def carry_out(self, bts: Bts) -> Transmission | None:
-        for data in self.arrived:
-            bts.receive(decode(data))
+        Receive(self.arrived).carry_out(bts)
         return bts.transmit(self.round, self.fresh)
 
 
 class Sound(NamedTuple):
     round: int
-    channels: Complexes
+    channels: Sounded
 
     def carry_out(self, bts: Bts) -> None:
         bts.sound(self.round, self.channels)
@@ -73,7 +90,7 @@ class Sound(NamedTuple):
 
 class ServeAlone(NamedTuple):
     round: int
-    channels: Complexes
+    channels: Sounded
     cell: OwnCell
     arrived: Indices | None
 
@@ -85,7 +102,7 @@ class ServeAlone(NamedTuple):
 
 
 class Hear(NamedTuple):
-    feedback: Acks | Receipt
+    feedback: list[Acks | Receipt]
     next_bits: Indices
 
     def carry_out(self, bts: Bts) -> None:
@@ -114,7 +131,7 @@ class LocalHost:
 
     def attach(self, setups: Sequence[StationSetup]) -> None:
         self._stations = [
-            Bts(own.bts, own.cluster, own.shape, own.csi, own.mean_gains, own.row_counts, own.fallback)
+            Bts(own.bts, own.cluster, own.shape, own.csi, own.mean_gains, own.row_counts, own.fallback, own.moving)
             for own in setups
         ]
 

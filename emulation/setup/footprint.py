@@ -27,7 +27,11 @@ def drop_bytes(scenario: Scenario, world: World | None, delay_slots: int = 0) ->
     listed = users / clusters * (2 if scenario.network.association == "location" else 5)
     gains = users / clusters * seen * (16 + 8 * max(tx, 8 / size))
     copies = 6 + 3 * delay_slots + (24 if scenario.csi.predict else 0)
-    csi = subbands * listed * size * rx * tx * 8 * copies
+    tones = subbands * scenario.radio.grid.tones
+    csi = tones * listed * size * rx * tx * 8 * copies
+    if scenario.uses_pilots:  # the covariances, and the pilots on their way to every BTS within the horizon
+        groups = min(users / clusters, scenario.pilots.ports / rx)
+        csi += listed * size * tx * tx * 16 * 6 + tones * groups * seen * rx * tx * 8 * 2
     precoders = subbands * (size * tx) ** 2 * 8 * (4 + delay_slots + seen / size)
     scratch = users / clusters * (seen * 120 + rx * size * tx * 64) + (size * tx) ** 2 * 160
     return clusters * (gains + csi + precoders + 100_000) + scratch + (world.channel_bytes if world else 0)
@@ -46,7 +50,8 @@ def check_memory(scenario: Scenario, world: World | None, dump: bool, here: bool
     driver = 0.3 * GIB + users * (64 + 24 * scenario.run.drops) + (users * bts * rx * tx * 16 if dump else 0)
     wave = min(scenario.placement.wave_drops or 1, scenario.run.drops)
     needed = driver + drop_bytes(scenario, world, delay_slots) * (wave if here else 1 / clusters)
-    keys = "network.clusters, network.users_per_cell, radio.subbands, the antennas or run.drops"
+    band_key = "phy.sampled_prgs" if scenario.radio.has_prgs else "radio.subbands"
+    keys = f"network.clusters, network.users_per_cell, {band_key}, the antennas or run.drops"
     refuse_if_over(
         needed, free_memory_bytes(), "on this machine", f"lower {keys}" + ", or leave out --dump-slot" * dump
     )

@@ -14,6 +14,7 @@ def idle_keys(job: Job) -> Iterator[Idle]:
     yield from _control(job)
     yield from _backhaul(job)
     yield from _link_layer(job)
+    yield from _carrier(job)
     yield from _sync(job)
 
 
@@ -47,7 +48,7 @@ def _control(job: Job) -> Iterator[Idle]:
         yield Idle(("control.rounds", "control.sum_terms"), 'without joint service; set control.help = "joint"')
     if control.precoder == "team" or control.fallback == "local":
         yield Idle(("control.robust",), "with the team precoder or a local fallback, which count the error anyway")
-    if scenario.csi.error_db is None and not (scenario.radio.moving or job.demand):  # it ends the watch list
+    if not (scenario.has_noisy_csi or scenario.radio.moving or job.demand):  # it ends the watch list
         yield Idle(("control.robust",), "on CSI that is neither noisy nor old; set csi.error_db or radio.speed_kmh")
     if not control.pays_prices:
         yield Idle(("control.soft_share", "control.soft_reply_share"), 'without soft help; set control.help = "soft"')
@@ -61,6 +62,12 @@ def _control(job: Job) -> Iterator[Idle]:
         yield Idle(("control.power",), "beyond rounding in clusters of one BTS, where swf is the optimum; leave it out")
     if control.name_of("precoder") == "bd" or "precoder" in job.plugins:
         yield Idle(("control.wmmse_iterations",), 'on this precoder; set control.precoder = "wmmse"')
+    if control.help != "none":
+        yield Idle(("control.listening",), 'where neighbours ask for help themselves; set control.help = "none"')
+    if not (_help_is_possible(job) or job.demand):  # it ends the watch list
+        yield Idle(("control.listening",), "where no user has a helper; add clusters, or widen the window for help")
+    if (control.bts_layers or 0) >= scenario.radio.tx_antennas:
+        yield Idle(("control.bts_layers",), "unless it is less than radio.tx_antennas; lower it")
     if (control.plan_streams or 0) >= scenario.radio.rx_antennas:
         yield Idle(("control.plan_streams",), "unless it is less than radio.rx_antennas; lower it")
     if control.scheduler == "msr" and scenario.run.warmup_slots and _is_memoryless(job):
@@ -96,7 +103,8 @@ def _backhaul(job: Job) -> Iterator[Idle]:
 def _link_layer(job: Job) -> Iterator[Idle]:
     traffic = job.scenario.traffic
     if job.scenario.phy.rate != "nr":
-        yield Idle(("phy.target_bler", "phy.harq_retries", "phy.gap_db"), 'on Shannon rates; set phy.rate = "nr"')
+        keys = ("phy.target_bler", "phy.harq_retries", "phy.gap_db", "phy.harq_processes", "phy.ack_slots")
+        yield Idle(keys, 'on Shannon rates; set phy.rate = "nr"')
     if traffic.full:
         yield Idle(("traffic",), 'on full buffers; set traffic.model = "ftp" or "xr"')
     if not job.can_watch:
@@ -109,19 +117,38 @@ def _link_layer(job: Job) -> Iterator[Idle]:
         yield Idle(("traffic.file_kb",), "on video frames, whose size follows from traffic.load_mbps; leave it out")
 
 
+def _carrier(job: Job) -> Iterator[Idle]:
+    scenario, phy, radio = job.scenario, job.scenario.phy, job.scenario.radio
+    if scenario.uses_pilots:
+        yield Idle(("csi.error_db",), "on estimates from pilots, whose error follows from the pilots; leave it out")
+    else:
+        yield Idle(("pilots",), 'without pilots; set csi.estimation = "pilots"')
+    if phy.overhead < scenario.overhead:
+        yield Idle(("phy.overhead",), f"under the {scenario.overhead:g} that NR needs at least; raise it")
+    if "S" not in (phy.tdd or ""):
+        yield Idle(("phy.special_symbols",), 'without an S slot; set phy.tdd, as in "DDDSU"')
+    if radio.has_prgs:
+        yield Idle(("radio.subbands",), "beside phy.prg_prbs, whose PRGs are the subbands; see phy.sampled_prgs")
+    if radio.grid.stands_for == 1:
+        yield Idle(("phy.sampled_prgs",), f"unless it is less than the band's {radio.grid.subbands} PRGs; lower it")
+
+
 def _sync(job: Job) -> Iterator[Idle]:
     if not job.needs_common_clocks:
-        yield Idle(("sync",), "where every site works alone, on one clock; coordinate sites to see it")
+        yield Idle(
+            ("sync.phase_deg", "sync.frequency_ppb", "sync.timing_ns"),
+            "where every site works alone, on one clock; coordinate sites to see it",
+        )
     if not job.timeline.moving:
         yield Idle(("sync.frequency_ppb",), "without a speed, since the CSI is then never old; set radio.speed_kmh")
     radio, file = job.scenario.radio, job.world.file
     if not (job.timeline.moving and job.scenario.sync.frequency_ppb):  # an offset in ppb grows with the carrier
-        if file and file.carrier_ghz is None:
+        if file and file.carrier_ghz is None and not job.scenario.phy.scs_khz:
             yield Idle(("radio.carrier_ghz",), "on channels from a file, without sync.frequency_ppb; leave it out")
-        if not radio.absolute and not radio.speed_kmh:
+        if not (radio.absolute or radio.speed_kmh or job.scenario.phy.scs_khz):
             reason = "under the power law without a speed; set radio.speed_kmh or radio.propagation"
             yield Idle(("radio.carrier_ghz",), reason)
-    if radio.subbands == 1:
+    if radio.shape.subbands == 1:
         yield Idle(("sync.timing_ns",), "within one subband, whose channel is flat; raise radio.subbands")
 
 
@@ -142,6 +169,8 @@ def _is_memoryless(job: Job) -> bool:
     """Whether every round works on its own reports alone."""
     csi, intra = job.scenario.csi, job.scenario.backhaul.intra
     if job.demand or job.scenario.phy.rate == "nr" or job.scenario.control.counts_errors:
+        return False
+    if job.scenario.uses_pilots or job.frame.tdd:
         return False
     if job.world.surround or job.world.cluster_count > 1 or job.scenario.outages:  # users remember who was on air
         return False

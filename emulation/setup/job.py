@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from emulation.setup.timing.deadlines import first_timeline
 from emulation.setup.timing.sizes import slot_symbols
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import Demand, demand_of
+from messages.frame import Frame, Soundings
 from messages.radio import UserList
 from messages.samples import FLOAT_BITS
 from messages.settings import CsiSettings
@@ -40,9 +42,29 @@ class Job:
     @property
     def csi(self) -> CsiSettings:
         """The `csi` table as the BTSs and controllers apply it. Within a site, nothing is cut to save bytes."""
-        csi = self.scenario.csi
+        csi = self.scenario.csi.model_copy(update={"period": self.scenario.report_period})
         whole = {"bits": FLOAT_BITS, "precoder_bits": None, "threshold_db": None}
         return csi.model_copy(update=whole) if self.world.on_site else csi
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.scenario.frame.from_slot(-self.timeline.warmup_slots)
+
+    @cached_property
+    def soundings(self) -> Soundings:
+        """Those that the reports carry."""
+        timeline = self.timeline
+        return self.frame.soundings(self.scenario.report_period, timeline.age_ms / timeline.slot_ms, timeline.moving)
+
+    @property
+    def downlink_slots(self) -> int:
+        """Among the counted slots of one drop."""
+        return self.scenario.frame.downlink_slots(self.scenario.run.slots)
+
+    @property
+    def before_ms(self) -> float:
+        """The channel that a drop needs before the round of slot 0."""
+        return (self.timeline.warmup_slots + self.scenario.lead_slots) * self.timeline.slot_ms
 
     @property
     def control(self) -> ControlSettings:
@@ -60,14 +82,15 @@ class Job:
 
     @property
     def can_watch(self) -> bool:
-        """A predictor needs unbroken histories, and on site a report is free."""
+        """A predictor needs unbroken histories, listening needs everybody, and on site a report is free."""
         keeps_history = self.scenario.csi.predict or self.scenario.control.counts_errors
-        return self.demand is not None and not (keeps_history or self.world.on_site)
+        return self.demand is not None and not (keeps_history or self.scenario.control.listens or self.world.on_site)
 
     @property
     def start_up_ms(self) -> float:
         """The soonest that a silent user is sure to be served: a watch list, a report and a command."""
-        return 2 * self.timeline.age_ms + (self.scenario.csi.period + 2) * self.timeline.slot_ms
+        slots = self.scenario.report_period + 2 + len(self.frame.pattern) - 1
+        return 2 * self.timeline.age_ms + slots * self.timeline.slot_ms
 
     def node_setup(self, user_list: UserList) -> NodeSetup:
         return NodeSetup(
@@ -78,6 +101,9 @@ class Job:
             plugins=self.plugins,
             phy=self.scenario.phy,
             symbols=slot_symbols(self.scenario),
+            frame=self.frame,
+            tones=self.scenario.radio.grid.tones,
+            slot_ms=self.timeline.slot_ms,
             full_buffers=self.demand is None,
             moving=self.scenario.radio.moving,
             watches=self.watches,
@@ -120,6 +146,11 @@ def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = N
             raise InputError(f"--dump-slot {dump_slot}: slots go from 0 to {scenario.run.slots - 1}")
         network, radio = settled(scenario.network, scenario.radio.on(scenario.phy))
         scenario = scenario.model_copy(update={"network": network, "radio": radio})
+        scenario.check_carrier()
+        if dump_slot is not None and not scenario.frame.downlink_share(dump_slot):
+            raise InputError(f'--dump-slot {dump_slot}: that slot of phy.tdd = "{scenario.phy.tdd}" has no downlink')
+        if not scenario.frame.downlink_slots(scenario.run.slots):
+            raise InputError(f'run.slots: so few slots of phy.tdd = "{scenario.phy.tdd}" hold no downlink; raise it')
         if scenario.network.sites is None and scenario.radio.channels is None:
             check_memory(scenario, None, dump_slot is not None, here)
         world = World(scenario.network, scenario.radio, scenario.run.seed)

@@ -1,5 +1,7 @@
 """Every package's settings in one model."""
 
+import math
+from dataclasses import replace
 from typing import Self
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -7,11 +9,18 @@ from pydantic import Field, PrivateAttr, model_validator
 from emulation.setup.settings import BackhaulSettings, Outage, PlacementSettings, RunSettings
 from emulation.setup.traffic import TrafficSettings
 from messages.blocks import PhySettings
-from messages.settings import CsiSettings
+from messages.frame import Frame
+from messages.grid import SYMBOLS
+from messages.settings import CsiSettings, PilotSettings
+from mimo_base.errors import InputError
 from mimo_base.settings import Settings, names_a_file
 from mimo_mac.settings import ControlSettings
 from radio_env.clocks import SyncSettings
 from radio_env.settings import NetworkSettings, RadioSettings
+
+PORTS_PER_SYMBOL = 48  # of the SRS, with comb 4 and 12 cyclic shifts
+_FR1_OVERHEAD, _FR2_OVERHEAD = 0.14, 0.18  # of TS 38.306's peak rate
+_ACK_SLOTS = 2
 
 
 class Scenario(Settings):
@@ -22,7 +31,8 @@ class Scenario(Settings):
     radio: RadioSettings = Field(default_factory=RadioSettings, description="Antennas, propagation and fading.")
     control: ControlSettings = Field(default_factory=ControlSettings, description="The controllers' algorithms.")
     csi: CsiSettings = Field(default_factory=CsiSettings, description="Channel reports.")
-    phy: PhySettings = Field(default_factory=PhySettings, description="How SINRs become bits.")
+    pilots: PilotSettings = Field(default_factory=PilotSettings, description='For csi.estimation = "pilots".')
+    phy: PhySettings = Field(default_factory=PhySettings, description="The NR carrier, and how SINRs become bits.")
     traffic: TrafficSettings = Field(default_factory=TrafficSettings, description="The users' data.")
     sync: SyncSettings = Field(default_factory=SyncSettings, description="Errors of the sites' clocks.")
     backhaul: BackhaulSettings = Field(default_factory=BackhaulSettings, description="Links and what they carry.")
@@ -35,6 +45,8 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _on_its_carrier(self) -> Self:
         self.__dict__["radio"] = self.radio.on(self.phy)
+        if self.radio.channels is None:  # which gives the antennas and the bandwidth
+            self.check_carrier()
         return self
 
     @model_validator(mode="after")
@@ -52,6 +64,77 @@ class Scenario(Settings):
         if self.network.sites is None and self.radio.channels is None:
             self.network.check_hexagons()
         return self
+
+    def check_carrier(self) -> None:
+        radio, layers, period = self.radio, self.phy.max_layers or 0, self.csi.period
+        if layers > radio.rx_antennas:
+            raise InputError(
+                f"phy.max_layers: a user with radio.rx_antennas = {radio.rx_antennas} cannot take {layers} layers. "
+                "Lower it; the layers of a whole cell are limited by control.bts_layers"
+            )
+        if self.uses_pilots and self.pilots.ports < radio.rx_antennas:
+            raise InputError(f"pilots.ports: a user needs one for each of its {radio.rx_antennas} antennas; raise it")
+        frame = self.frame
+        if period > 1 and frame.sounding_period(period) != period:
+            raise InputError(
+                f"csi.period: a sounding every {period} slots would fall into the downlink of "
+                f'phy.tdd = "{frame.pattern}". Use {frame.sounding_period(period)}'
+            )
+        if frame.usable <= 0:
+            raise InputError(
+                f"pilots.ports: {self.pilots.ports} ports leave no symbol for data, at {PORTS_PER_SYMBOL} in a symbol. "
+                "Lower it, or raise csi.period"
+            )
+
+    @property
+    def uses_pilots(self) -> bool:
+        return self.csi.estimation == "pilots"
+
+    @property
+    def has_noisy_csi(self) -> bool:
+        """Whether a measurement is wrong from the start, however fresh."""
+        return self.uses_pilots or self.csi.error_db is not None
+
+    @property
+    def overhead(self) -> float:
+        """`phy.overhead` as it is applied."""
+        least = _FR2_OVERHEAD if self.radio.grid.in_fr2 else _FR1_OVERHEAD
+        return max(self.phy.overhead, least if self.phy.rate == "nr" else 0.0)
+
+    @property
+    def pilot_share(self) -> float:
+        """Of the downlink's symbols. Pilots take the uplink symbols of an S slot first, which carry no data."""
+        if not self.uses_pilots:
+            return 0.0
+        frame = self._pattern
+        free = frame.special_uplink if "S" in frame.pattern else 0
+        symbols = max(math.ceil(self.pilots.ports / PORTS_PER_SYMBOL) - free, 0)
+        return symbols / (frame.sounding_period(self.csi.period) * SYMBOLS * frame.mean_downlink_share)
+
+    @property
+    def frame(self) -> Frame:
+        """For rounds that begin with slot 0."""
+        grid, phy = self.radio.grid, self.phy
+        # Shannon rates without a spacing know no guard band and no cyclic prefix.
+        on_a_grid = phy.scs_khz or phy.rate == "nr"
+        filled = grid.elements / (self.radio.total_mhz * 1000 * grid.slot_ms) if on_a_grid else 1.0
+        return replace(self._pattern, usable=filled * (1 - self.overhead) * (1 - self.pilot_share))
+
+    @property
+    def report_period(self) -> int:
+        """`csi.period` as it is applied."""
+        return self._pattern.sounding_period(self.csi.period) if self.radio.moving else self.csi.period
+
+    @property
+    def lead_slots(self) -> int:
+        """The most that a drop's first sounding comes before its first round."""
+        return self.report_period + 1 if self.phy.tdd else 0
+
+    @property
+    def _pattern(self) -> Frame:
+        phy, (downlink, _, uplink) = self.phy, self.phy.special_symbols
+        usual_slots = _ACK_SLOTS if phy.scs_khz or phy.tdd else 0
+        return Frame(phy.tdd or "D", downlink, uplink, usual_slots if phy.ack_slots is None else phy.ack_slots)
 
     def flat(self) -> dict[str, object]:
         """Every key's value, by its dotted name."""

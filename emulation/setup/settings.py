@@ -22,7 +22,7 @@ UNLIMITED_MBPS = 1e12  # a slot of any network passes in under a nanosecond
 class RunSettings(Settings):
     seed: int = Field(1, ge=0, lt=2**63, description="The same seed gives the same users and channels.")
     drops: int = Field(8, ge=1, le=1_000_000, description="Independent placements of users; intervals are over them.")
-    slots: int = Field(100, ge=1, le=100_000_000, description="Slots of 1 ms in each drop.")
+    slots: int = Field(100, ge=1, le=100_000_000, description="Slots in each drop: of 1 ms, or as phy.scs_khz says.")
     warmup_slots: int | None = Field(
         None, ge=0, le=1_000_000, description="Slots before those, which are not counted. Unset: enough to settle."
     )

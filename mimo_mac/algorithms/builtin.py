@@ -93,6 +93,5 @@ class WeightedMmse(BlockDiagonal):
         users, _, width = problem.channels.shape
         errors = np.zeros((users, width)) if problem.error_variance is None else problem.error_variance
         spill = np.zeros(width) if problem.priced_error is None else problem.priced_error
-        return refine(
-            problem.channels, problem.weights, problem.priced, start, problem.bts_count, self.iterations, errors, spill
-        )
+        tones = problem.channels if problem.tones is None else problem.tones.reshape(users, -1, width)
+        return refine(tones, problem.weights, problem.priced, start, problem.bts_count, self.iterations, errors, spill)

@@ -24,6 +24,8 @@ class Algorithms:
     precoder: Precoder
     power: PowerAllocator
     help: HelpPolicy | None
+    layers: int | None  # the most of one user, if that is fewer than its antennas
+    bts_layers: int | None
     plan_streams: int | None
     fills_streams: bool  # whether more users than Lemma 1 allows may be scheduled, on their planned streams
     leaves_room: bool  # whether selection assumes less power, the more of the interference is priced
@@ -59,19 +61,26 @@ def _plugin(role: str, plugin: PluginClass) -> Any:
     raise InputError(f"control.{role}: {plugin} is not a subclass of clustermimo.{interface.__name__}")
 
 
-def make_algorithms(control: ControlSettings, plugins: Mapping[str, PluginClass]) -> Algorithms:
+def make_algorithms(
+    control: ControlSettings, plugins: Mapping[str, PluginClass], layers: int | None = None
+) -> Algorithms:
     """Fresh instances. `plugins` has the class of each role in `control.plugins()`."""
+    if layers and control.plan_streams:
+        control = control.model_copy(update={"plan_streams": min(control.plan_streams, layers)})
     scheduler, precoder, power, policy = (
         _plugin(role, plugins[role]) if role in plugins else _built_in(control, control.name_of(role))
         for role in _ROLES
     )
     only_spares = control.pays_prices and not control.joint_rounds  # a joint helper sends to those users instead
+    grants_nulls = policy is not None and control.name_of("precoder") == "bd"
     return Algorithms(
         scheduler,
         precoder,
         power,
         policy,
-        control.plan_streams,
-        fills_streams="precoder" not in plugins,
+        layers=layers,
+        bts_layers=control.bts_layers,
+        plan_streams=control.plan_streams or layers,
+        fills_streams="precoder" not in plugins and not grants_nulls,
         leaves_room=control.selection_power == "auto" and only_spares and "scheduler" not in plugins,
     )

@@ -28,6 +28,7 @@ class Problem:
     streams: int | None = None  # if set, users are planned on only so many rows: their strongest eigenmodes
     error_variance: Reals | None = None  # [K, M], of each entry of a user's column, with `control.robust`
     priced_error: Reals | None = None  # [M], what the error in `priced` adds to the cost of each antenna's power
+    tones: Complexes | None = None  # [K, tones, Nr, M], for a precoder: what `channels` sums up, if that loses any
 
     @property
     def room(self) -> int:
@@ -57,6 +58,7 @@ class Problem:
             streams=self.streams,
             error_variance=None if self.error_variance is None else self.error_variance[chosen],
             priced_error=self.priced_error,
+            tones=None if self.tones is None else self.tones[chosen],
         )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from messages.blocks import Block, PhySettings
+from messages.frame import Frame
 from messages.payload import Acks
-from mimo_base.arrays import Reals
+from mimo_base.arrays import Flags, Reals
 
 _STEP_DB = 1.0
 _SEARCH_STEP_DB = 3.0  # for a block that fails every attempt, until the user's first success at a first attempt
@@ -16,8 +17,10 @@ _GRACE_ROUNDS = 2  # that an ACK may be overdue
 
 
 class Harq:
-    def __init__(self, phy: PhySettings, users: int, delay_slots: int) -> None:
-        """delay_slots: the slot boundaries that a round crosses. An ACK leaves in the slot after its block."""
+    def __init__(self, phy: PhySettings, frame: Frame, users: int, delay_slots: int) -> None:
+        """delay_slots: the slot boundaries that a round crosses. A BTS passes an ACK on in the slot after it came."""
+        self._frame = frame
+        self._most_processes = phy.harq_processes
         self._retries = phy.harq_retries
         self._up_db = _STEP_DB * phy.target_bler / (1 - phy.target_bler)
         self._patience = delay_slots + 1 + _GRACE_ROUNDS
@@ -31,6 +34,11 @@ class Harq:
     def offsets_db(self) -> Reals:
         """[users]: what to add to each one's planned SINRs."""
         return np.array(self._offsets_db)
+
+    def all_busy(self) -> Flags:
+        """[users]: who has no process for a new block."""
+        most = self._most_processes
+        return np.array([own == most and not self._free[user] for user, own in enumerate(self._processes)], bool)
 
     def free_process(self, user: int) -> int:
         if self._free[user]:
@@ -79,7 +87,9 @@ class Harq:
 
     def expire(self, round_: int) -> None:
         """Silence counts as a failure. It says nothing about the channel, so the outer loop ignores it."""
-        while self._unanswered and (oldest := next(iter(self._unanswered))) + self._patience <= round_:
+        for oldest in list(self._unanswered):
+            if self._frame.ack_round(oldest) + self._patience > round_:
+                return
             for block in self._unanswered.pop(oldest).values():
                 self._fail(block)
 

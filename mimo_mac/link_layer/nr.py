@@ -10,7 +10,8 @@ from mimo_mac.link_layer.harq import Harq
 from mimo_mac.link_layer.sender import Loaded, Sender
 from mimo_mac.plan import Precoded
 from mimo_mac.setup import NodeSetup
-from mimo_math.link_quality import EFFICIENCIES, Choice, choose, required_sinrs_db, stream_sinrs
+from mimo_math.link_quality import EFFICIENCIES, MODULATIONS, Choice, choose, required_sinrs_db, stream_sinrs
+from mimo_math.transport_blocks import block_bits
 
 _ORTHOGONAL = 1e-6  # the share of a user's rate that its streams may cost each other
 
@@ -20,7 +21,9 @@ class NrSender(Sender):
         super().__init__(setup)
         phy = setup.phy
         self._subbands, self._rx, _ = setup.shape
-        self._harq = Harq(phy, len(self._taken), setup.delay_slots)
+        self._tones = setup.tones
+        self._layers = setup.layers
+        self._harq = Harq(phy, setup.frame, len(self._taken), setup.delay_slots)
         self._required = 10 ** (required_sinrs_db(phy.target_bler, phy.gap_db) / 10)
         self._least = float(self._required[0]) / (1 + phy.harq_retries)  # weaker, and all attempts together fail
 
@@ -29,6 +32,12 @@ class NrSender(Sender):
         has_data = self._waiting() > 0
         has_data[list(self._harq.to_repeat)] = True
         return has_data
+
+    def stalled(self, round_: int) -> Flags:
+        self._harq.expire(round_)
+        stalled = self._harq.all_busy() & (self._waiting() > 0)
+        stalled[list(self._harq.to_repeat)] = False
+        return stalled
 
     def hear(self, feedback: Acks | Receipt) -> None:
         if not isinstance(feedback, Acks):
@@ -47,52 +56,57 @@ class NrSender(Sender):
         self._harq.expire(round_)
         precoded = list(precoded)
         choice = self._adapt(precoded, beams_fixed)
-        blocks, held_bits = self._blocks(choice, room_bits)
+        blocks, held_bits = self._blocks(round_, choice, room_bits)
         self._harq.sent(round_, blocks)
         loaded = [block.user for block in blocks]
-        grants = self._planned_rates(precoded)  # a user who is too weak for any block has had its grant too
+        grants = self._planned_rates(round_, precoded)  # a user who is too weak for any block has had its grant too
         grants[choice.layers > 0] = 0.0  # unless the links had room for one
         grants[loaded] = [block.bits / self._symbols for block in blocks]
-        used = np.zeros((len(grants), self._subbands, self._rx), bool)
-        used[loaded] = choice.used.reshape(used.shape)[loaded]
+        used = np.zeros_like(choice.used)
+        used[loaded] = choice.used[loaded]
         precoded = [_only(band, used[band.positions, subband]) for subband, band in enumerate(precoded)]
         streams = np.concatenate([used[band.positions, subband] for subband, band in enumerate(precoded)])
         bits = sum(block.bits for block in blocks)
         payload = Payload(bits / self._symbols, most_bits=bits, blocks=tuple(blocks), grants=grants)
         return Loaded(precoded, payload, np.packbits(streams).tobytes(), held_bits)
 
-    def _expected_bits(self, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
+    def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
         choice = self._adapt(precoded, beams_fixed=True)
-        bits: Reals = np.clip(self._waiting() - set_aside, 0.0, self._block_bits(choice))
+        bits: Reals = np.clip(self._waiting() - set_aside, 0.0, self._block_bits(round_, choice))
         for user, failed in self._harq.to_repeat.items():
             bits[user] = failed[0].bits if choice.layers[user] else 0
         return bits
 
     def _adapt(self, precoded: list[Precoded], beams_fixed: bool) -> Choice:
         """Choose each user's MCS and streams. Beams that are not fixed may be turned, in place in the list."""
-        sinrs = np.zeros((len(self._taken), self._subbands, self._rx))
+        sinrs = np.zeros((len(self._taken), self._subbands, self._rx, self._tones))
         for subband, band in enumerate(precoded):
-            own = stream_sinrs(band.signal, band.rest)
-            if not beams_fixed and np.log2(1 + own).sum() < (1 - _ORTHOGONAL) * band.rates.sum():
+            own = _stream_sinrs(band)
+            if not beams_fixed and np.log2(1 + own).sum() / self._tones < (1 - _ORTHOGONAL) * band.rates.sum():
                 band = precoded[subband] = _on_eigenmodes(band)
-                own = stream_sinrs(band.signal, band.rest)
+                own = _stream_sinrs(band)
             sinrs[band.positions, subband] = own
-        by_stream = sinrs.reshape(len(sinrs), self._subbands * self._rx)  # a cluster may have no user
-        return choose(by_stream, self._harq.offsets_db(), self._required, self._least)
+        sinrs[:, :, self._layers :] = 0
+        return choose(sinrs, self._harq.offsets_db(), self._required, self._least)
 
-    def _block_bits(self, choice: Choice) -> Indices:
-        """[users]: what a full block holds; 0 for a user without streams."""
-        symbols = self._symbols * self._data_share / self._subbands
-        bits = (EFFICIENCIES[choice.mcs] * choice.layers * symbols).astype(np.int64)
-        return np.maximum(bits, choice.layers > 0)
+    def _block_bits(self, round_: int, choice: Choice) -> Indices:
+        """[users]: what a full new block holds; 0 for a user without streams, or without a free process."""
+        shares = choice.used.any(axis=2).mean(axis=1)
+        elements = shares * self._symbols * self._frame.data_share(round_)
+        bits = np.zeros(len(shares), np.int64)
+        for user in np.flatnonzero((choice.layers > 0) & ~self._harq.all_busy()).tolist():
+            modulation = MODULATIONS[choice.mcs[user]]
+            code_rate = EFFICIENCIES[choice.mcs[user]] / modulation
+            bits[user] = block_bits(elements[user], modulation, code_rate, choice.layers[user])
+        return bits
 
-    def _blocks(self, choice: Choice, room_bits: float) -> tuple[list[Block], int]:
+    def _blocks(self, round_: int, choice: Choice, room_bits: float) -> tuple[list[Block], int]:
         """The blocks, and the bits that the links had no room for.
 
         A retransmission goes before new data, and takes the user's whole grant. New data is cut to fit the links.
         """
         harq = self._harq
-        wanted = np.minimum(self._block_bits(choice), self._waiting())
+        wanted = np.minimum(self._block_bits(round_, choice), self._waiting())
         blocks: dict[int, Block] = {}
         held_bits = 0
         for user in [user for user in choice.layers.nonzero()[0].tolist() if user in harq.to_repeat]:
@@ -110,17 +124,28 @@ class NrSender(Sender):
                 start=int(self._taken[user]),
                 bits=int(sizes[user]),
                 mcs=int(choice.mcs[user]),
-                layers=int(choice.layers[user]),
+                streams=int(choice.used[user].sum()),
                 attempt=0,
             )
         self._taken += sizes
         return [blocks[user] for user in sorted(blocks)], held_bits + int((wanted - sizes).sum())
 
 
+def _stream_sinrs(band: Precoded) -> Reals:
+    """[users, streams, tones]."""
+    users, tones, rx, _ = band.signal.shape
+    sinrs = stream_sinrs(band.signal.reshape(-1, rx, rx), band.rest.reshape(-1, rx, rx))
+    return sinrs.reshape(users, tones, rx).swapaxes(1, 2)
+
+
 def _on_eigenmodes(band: Precoded) -> Precoded:
-    """Turn each user's streams so that a linear receiver loses nothing. What is radiated keeps its covariance."""
-    _, turns = np.linalg.eigh(band.signal.conj().swapaxes(1, 2) @ np.linalg.solve(band.rest, band.signal))
-    return band._replace(precoders=band.precoders @ turns, signal=band.signal @ turns)
+    """Turn each user's streams, strongest first, so that a linear receiver loses nothing on the mean of the tones.
+
+    What is radiated keeps its covariance.
+    """
+    gains = band.signal.conj().swapaxes(2, 3) @ np.linalg.solve(band.rest, band.signal)
+    turns = np.linalg.eigh(gains.sum(axis=1))[1][:, :, ::-1]
+    return band._replace(precoders=band.precoders @ turns, signal=band.signal @ turns[:, None])
 
 
 def _only(band: Precoded, used: Flags) -> Precoded:

@@ -30,7 +30,7 @@ class Sender(ABC):
         users = len(setup.user_list.users)
         self.arrived: Indices = np.full(users, _ENDLESS if setup.full_buffers else 0, np.int64)
         self._taken: Indices = np.zeros(users, np.int64)
-        self._data_share = 1 - setup.phy.overhead
+        self._frame = setup.frame
         self._symbols = setup.symbols
         self._announced: dict[int, Reals] = {}  # by round
         self._room_bits = math.inf  # of the latest round
@@ -38,6 +38,10 @@ class Sender(ABC):
     @abstractmethod
     def has_data(self, round_: int) -> Flags:
         """[users]: who has something to send in this round."""
+
+    def stalled(self, round_: int) -> Flags:
+        """[users]: who has data, but may not be sent any."""
+        return np.zeros(len(self._taken), bool)
 
     @abstractmethod
     def hear(self, feedback: Acks | Receipt) -> None: ...
@@ -56,7 +60,7 @@ class Sender(ABC):
 
     def announce(self, round_: int, precoded: list[Precoded]) -> Reals:
         """[users]: the bits that `load` is expected to put on these beams. They are set aside until it does."""
-        bits = within(self._expected_bits(precoded, sum(self._announced.values())), self._room_bits)
+        bits = within(self._expected_bits(round_, precoded, sum(self._announced.values())), self._room_bits)
         self._announced[round_] = bits
         return bits
 
@@ -74,7 +78,7 @@ class Sender(ABC):
         self._announced.pop(round_, None)
         rates = np.zeros(len(self._taken))
         for positions, own in subbands:
-            rates[positions] += own * self._data_share / len(subbands)
+            rates[positions] += own * self._frame.data_share(round_) / len(subbands)
         return float(np.minimum(rates, self._waiting() / self._symbols).sum()) * self._symbols
 
     def skip_to(self, next_bits: Indices) -> None:
@@ -89,14 +93,14 @@ class Sender(ABC):
     def _load(self, round_: int, precoded: list[Precoded], room_bits: float, beams_fixed: bool) -> Loaded: ...
 
     @abstractmethod
-    def _expected_bits(self, precoded: list[Precoded], set_aside: Reals | int) -> Reals: ...
+    def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals: ...
 
     def _waiting(self) -> Indices:
         bits: Indices = np.maximum(self.arrived - self._taken, 0)
         return bits
 
-    def _planned_rates(self, precoded: list[Precoded]) -> Reals:
+    def _planned_rates(self, round_: int, precoded: list[Precoded]) -> Reals:
         rates = np.zeros(len(self._taken))
         for band in precoded:
             rates[band.positions] += band.rates
-        return rates * (self._data_share / len(precoded))
+        return rates * (self._frame.data_share(round_) / len(precoded))

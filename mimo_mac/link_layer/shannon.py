@@ -43,7 +43,7 @@ class ShannonSender(Sender):
             self._kept_by_all = feedback.borne_bits[served].sum() / promise.planned_bits[served].sum()
 
     def _load(self, round_: int, precoded: list[Precoded], room_bits: float, beams_fixed: bool) -> Loaded:
-        rates = self._planned_rates(precoded)
+        rates = self._planned_rates(round_, precoded)
         planned_bits = rates * self._symbols
         if self._full:
             if beams_fixed:  # only `announce` needs to learn from a full buffer's receipts
@@ -57,8 +57,8 @@ class ShannonSender(Sender):
         most_bits = min(float(waiting.sum()), room_bits)
         return Loaded(precoded, Payload(float(rates.sum()), most_bits, room_bits, up_to=self.arrived))
 
-    def _expected_bits(self, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
-        borne_bits = self._planned_rates(precoded) * self._symbols * self._kept_by_all
+    def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
+        borne_bits = self._planned_rates(round_, precoded) * self._symbols * self._kept_by_all
         bits: Reals = np.clip(self._unpromised() - set_aside, 0, borne_bits)
         return bits
 

@@ -43,10 +43,11 @@ def whiten(
     """L⁻¹ H and R = L L* for the chosen `users`, where R = I + Σ share · F F* over each user's covariance rows.
 
     The filter W = L⁻¹ has W* W = R⁻¹, so it leaves noise and interference white.
-    channels: [all users, Nr, M], complex64. factors: [rows, Nr, Nr]. shares: [rows].
+    channels: [all users, tones · Nr, M], complex64. factors: [rows, Nr, Nr]. shares: [rows].
     """
-    _, size, width = channels.shape
-    white = np.empty((len(users), size, width), np.complex128)
+    _, height, width = channels.shape
+    size = factors.shape[1]
+    white = np.empty((len(users), height, width), np.complex128)
     covariance, lower = np.zeros((len(users), size, size), np.complex128), np.empty((size, size), np.complex128)
     for k in range(len(users)):
         user = users[k]
@@ -59,13 +60,14 @@ def whiten(
                 covariance[k, j, i] = np.conj(entry)
                 covariance[k, i, j] = lower[i, j] = entry
         cholesky(lower, 1.0)
-        for i in range(size):
-            scale = 1 / lower[i, i].real
-            for m in range(width):
-                entry = complex(channels[user, i, m])
-                for j in range(i):
-                    entry -= lower[i, j] * white[k, j, m]
-                white[k, i, m] = complex(entry.real * scale, entry.imag * scale)
+        for first in range(0, height, size):
+            for i in range(size):
+                scale = 1 / lower[i, i].real
+                for m in range(width):
+                    entry = complex(channels[user, first + i, m])
+                    for j in range(i):
+                        entry -= lower[i, j] * white[k, first + j, m]
+                    white[k, first + i, m] = complex(entry.real * scale, entry.imag * scale)
     return white, covariance
 
 
@@ -92,5 +94,5 @@ def rates(signal: Complexes, covariance: Complexes) -> Reals:
 
 
 def gram(blocks: Complexes) -> Complexes:
-    """A A* for each A of [N, rows, columns]."""
-    return blocks @ blocks.conj().swapaxes(1, 2)
+    """A A* for each A of [..., rows, columns]."""
+    return blocks @ blocks.conj().swapaxes(-1, -2)

@@ -23,10 +23,14 @@ def _reception(heard: Complexes, own: Indices, noise: Reals | Complexes) -> Rece
 
 
 def planned_reception(channels: Complexes, precoders: Complexes) -> Reception:
-    """H_k T_k, and I + Σ_{j≠k} H_k T_j T_j* H_k*. channels: H [K, Nr, M], whitened. precoders: T [K, M, Nr]."""
-    users, size, width = channels.shape
+    """H_k T_k, and I + Σ_{j≠k} H_k T_j T_j* H_k*, for each user on each of its tones.
+
+    channels: H [K, tones · Nr, M], whitened. precoders: T [K, M, Nr].
+    """
+    users, width, size = precoders.shape
     heard = channels.reshape(-1, width) @ precoders.swapaxes(0, 1).reshape(width, -1)
-    return _reception(heard.reshape(users, size, users, size), np.arange(users), np.eye(size))
+    own = np.arange(users).repeat(channels.shape[1] // size)
+    return _reception(heard.reshape(len(own), size, users, size), own, np.eye(size))
 
 
 def planned_rates(channels: Complexes, precoders: Complexes) -> Reals:

@@ -3,6 +3,8 @@
 It raises Σ w_k ln det(I + S_k J_k⁻¹) − ‖priced · T‖². Each iteration fixes the MMSE receivers and weights, which
 leaves a quadratic problem with the solution T = (A + diag μ)⁻¹ B; Newton's method finds the BTSs' multipliers μ.
 Where the channel is known only up to an error, what that error lets through counts as noise.
+
+A precoder may have to serve several tones. A user then has a receiver on each, and its rate is their mean.
 """
 
 import numpy as np
@@ -23,6 +25,7 @@ from mimo_math.linalg import (
     scale_row,
 )
 from mimo_math.precoding.orthogonal import stack_rows
+from mimo_math.precoding.subspaces import RowSpace
 
 
 @helper
@@ -45,18 +48,23 @@ def _adjoint(a: Complexes, columns: int) -> Complexes:
 def _receivers(
     rows: Complexes, weights: Reals, errors: Reals, precoder: Complexes, size: int
 ) -> tuple[Complexes, Complexes, float]:
-    """G, B* and the weighted rate. With Y = H_k T_k: B_k* = w Y* J⁻¹ H_k, and A = G* G + prices."""
+    """G, B* and the weighted rate. With Y = H_k T_k: B_k* = w Y* J⁻¹ H_k, and A = G* G + prices.
+
+    `rows` and `weights` have each user once for each tone. B* is the sum over its tones.
+    """
     heard, white, linear = _product(rows, precoder), rows.copy(), np.zeros(rows.shape, np.complex128)
     own, lower = np.zeros((size, padded(size)), np.complex128), np.empty((size, size), np.complex128)
     quadratic, scratch = np.empty(rows.shape, np.complex128), np.empty(len(rows), np.complex128)
     rate, powers = 0.0, _loads(precoder, len(precoder))
+    summed = np.zeros((len(errors) * size, rows.shape[1]), np.complex128)
     for k in range(len(weights)):
-        start, noise = k * size, 1.0
+        user = k * len(errors) // len(weights)
+        start, stream, noise = k * size, user * size, 1.0
         for m in range(len(precoder)):
-            noise += errors[k, m] * powers[m]
+            noise += errors[user, m] * powers[m]
         for i in range(size):
             for j in range(size):
-                own[i, j], heard[start + i, start + j] = heard[start + i, start + j], 0
+                own[i, j], heard[start + i, stream + j] = heard[start + i, stream + j], 0
             for j in range(i + 1):
                 lower[i, j] = dot(heard, start + i, heard, start + j) + (noise if i == j else 0.0)
         cholesky(lower, 1.0)
@@ -72,11 +80,12 @@ def _receivers(
             add_rows(linear, start + i, scratch, white, start, start + size)
             for m in range(0, rows.shape[1], WIDTH):
                 store(quadratic, (start + i, m), load(linear, (start + i, m)))
+                store(summed, (stream + i, m), load(summed, (stream + i, m)) + load(linear, (start + i, m)))
         cholesky(lower, max(weights[k], 1e-100))
         forward_substitute(lower, quadratic, start, scratch)
         for i in range(size):
             rate += weights[k] * np.log(lower[i, i].real ** 2 / max(weights[k], 1e-100))
-    return quadratic, linear, rate
+    return quadratic, summed, rate
 
 
 @helper
@@ -184,12 +193,20 @@ def _padded_copy(a: Complexes) -> Complexes:
     return out
 
 
-@kernel
 def fit(rows: Complexes, targets: Complexes, spill: Reals, multipliers: Reals) -> Complexes:
     """The T [M, S] with the least ‖rows · T − targets‖² + Σ spill_m ‖T_m‖², within each BTS's budget of 1.
 
     rows: [N, M]. targets: [N, S]. spill: [M]. multipliers: one for each BTS; a guess or zeros, and afterwards μ.
+    `spill` is equal on all antennas of a BTS.
     """
+    if not RowSpace.is_smaller(len(rows), rows.shape[1] // len(multipliers)):
+        return _fit(rows, targets, spill, multipliers)
+    space = RowSpace(rows, len(multipliers))
+    return space.outward(_fit(space.channels(rows), targets, space.levels(spill), multipliers))
+
+
+@kernel
+def _fit(rows: Complexes, targets: Complexes, spill: Reals, multipliers: Reals) -> Complexes:
     width = rows.shape[1]
     adjoint = _adjoint(rows, width)
     matrix = np.zeros((width, padded(width)), np.complex128)
@@ -213,7 +230,6 @@ def _beside_identity(channels: Complexes) -> Complexes:
     return rows
 
 
-@kernel
 def refine(
     channels: Complexes,
     weights: Reals,
@@ -226,10 +242,34 @@ def refine(
 ) -> Complexes:
     """Raise the module's objective from `start`, within each BTS's budget of 1.
 
-    channels: [K, Nr, M], whitened. weights: [K]. priced: [F, Nr, M]. start and the result: precoders [K, M, Nr].
+    channels: [K, tones · Nr, M], whitened. weights: [K]. priced: [F, Nr, M]. start and the result: [K, M, Nr].
     errors: [K, M], the variance of each entry of `channels`. spill: [M], a further price on each antenna's power.
+    Those two are equal on all antennas of a BTS.
     """
-    users, size, width = channels.shape
+    _, width, rx = start.shape
+    tones = channels.shape[1] // rx
+    channels, weights = channels.reshape(-1, rx, width), weights.repeat(tones) / tones
+    if not RowSpace.is_smaller((len(channels) + len(priced)) * rx, width // bts_count):
+        return _refine(channels, weights, priced, start, bts_count, iterations, errors, spill)
+    space = RowSpace(np.concatenate([channels, priced]).reshape(-1, width), bts_count)
+    channels, priced, start = space.channels(channels), space.channels(priced), space.inward(start)
+    errors, spill = space.levels(errors), space.levels(spill)
+    return space.outward(_refine(channels, weights, priced, start, bts_count, iterations, errors, spill))
+
+
+@kernel
+def _refine(
+    channels: Complexes,
+    weights: Reals,
+    priced: Complexes,
+    start: Complexes,
+    bts_count: int,
+    iterations: int,
+    errors: Reals,
+    spill: Reals,
+) -> Complexes:
+    """channels [K · tones, Nr, M] and `weights` have each user once for each tone."""
+    users, width, size = start.shape
     rows, leaks = _beside_identity(channels), stack_rows(channels[:0], priced)
     prices = _product(_adjoint(leaks, width), leaks)
     for m in range(width):
@@ -244,12 +284,12 @@ def refine(
         quadratic, linear, _ = _receivers(rows, weights, errors, precoder, size)
         matrix = prices.copy()
         add_lower_product(matrix, _adjoint(quadratic, width), quadratic)
-        for row in range(users * size):
+        for row in range(len(rows)):
             gain = 0.0  # of this row of the user's filter
             for i in range(size):
                 gain += quadratic[row, width + i].real ** 2 + quadratic[row, width + i].imag ** 2
             for m in range(width):
-                matrix[m, m] += gain * errors[row // size, m]
+                matrix[m, m] += gain * errors[row * users // len(rows), m]
         precoder = _solve(matrix, _adjoint(linear, width), multipliers, 0.1 if iteration + 1 < iterations else 0.01)
     precoder, out = _within_budget(precoder, bts_count), np.empty((users, width, size), np.complex128)
     # Near 100 dB of SINR, rounding can undo the iterations' gain.

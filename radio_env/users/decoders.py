@@ -16,14 +16,15 @@ _DRAWN_SLOTS = 32  # at a time
 
 @dataclass
 class _Kept:
-    """The soft bits of a block that has failed. A retransmission repeats its layers in a circle, and SINRs add."""
+    """The soft bits of a block that has failed. A retransmission repeats its streams in a circle, and SINRs add."""
 
     start: int  # as in `Block`
-    sinrs: Reals  # [layers]
-    sent: int = 0  # layers, over all attempts
+    sinrs: Reals  # [streams, tones]
+    length: float  # of the slot in which it was first heard; a shorter one adds less
+    sent: int = 0  # streams, over all attempts
 
-    def add(self, sinrs: Reals) -> None:
-        np.add.at(self.sinrs, (self.sent + np.arange(len(sinrs))) % len(self.sinrs), sinrs)
+    def add(self, sinrs: Reals, length: float) -> None:
+        np.add.at(self.sinrs, (self.sent + np.arange(len(sinrs))) % len(self.sinrs), sinrs * length / self.length)
         self.sent += len(sinrs)
 
 
@@ -47,16 +48,20 @@ class Decoders:
         latest = self._latest.get((block.user, block.process))
         return latest is not None and (latest.start, latest.bits) == (block.start, block.bits)
 
-    def decode(self, slot: int, blocks: list[Block], sinrs: Reals, used: Flags) -> Decoded:
-        """sinrs, used: [the cluster's users, the streams of all subbands]. Each user has one block at most."""
+    def decode(self, slot: int, blocks: list[Block], sinrs: Reals, used: Flags, length: float = 1.0) -> Decoded:
+        """Each user has one block at most. length: of the slot's downlink, in any unit.
+
+        sinrs: [the cluster's users, the streams of all subbands, tones]. used: the same without the tones.
+        """
         users = np.array([block.user for block in blocks], np.int64)
         combined, counted = sinrs[users], used[users]
         for n, block in enumerate(blocks):
             if block.attempt and not self.has(block):
-                combined[n, : block.layers] = self._keep(block, sinrs[block.user, used[block.user]])
-                counted[n] = np.arange(used.shape[1]) < block.layers
+                combined[n, : block.streams] = self._keep(block, sinrs[block.user, used[block.user]], length)
+                counted[n] = np.arange(used.shape[1]) < block.streams
         mcs = np.array([block.mcs for block in blocks], np.int64)
-        errors = self._luck(slot)[users] < error_chances(combined, counted, mcs, self._even_db)
+        counted = counted.repeat(sinrs.shape[2], axis=1)
+        errors = self._luck(slot)[users] < error_chances(combined.reshape(counted.shape), counted, mcs, self._even_db)
         decoded = Decoded([], [], [])
         for block, error in zip(blocks, errors.tolist(), strict=True):
             if block.attempt and self.has(block):
@@ -64,18 +69,19 @@ class Decoders:
             elif error:
                 decoded.failed.append(block)
                 if not block.attempt:
-                    self._keep(block, sinrs[block.user, used[block.user]])
+                    self._keep(block, sinrs[block.user, used[block.user]], length)
             else:
                 decoded.fresh.append(block)
                 self._latest[block.user, block.process] = block
         return decoded
 
-    def _keep(self, block: Block, sinrs: Reals) -> Reals:
+    def _keep(self, block: Block, sinrs: Reals, length: float) -> Reals:
         """Add this attempt to the earlier ones, and return their sum."""
         kept = self._kept.get((block.user, block.process))
         if kept is None or kept.start != block.start or not block.attempt:
-            kept = self._kept[block.user, block.process] = _Kept(block.start, np.zeros(block.layers))
-        kept.add(sinrs)
+            kept = _Kept(block.start, np.zeros((block.streams, sinrs.shape[1])), length)
+            self._kept[block.user, block.process] = kept
+        kept.add(sinrs, length)
         return kept.sinrs
 
     def _luck(self, slot: int) -> Reals:

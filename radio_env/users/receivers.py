@@ -30,8 +30,9 @@ class Slot(NamedTuple):
     number: int
     round: int
     sent: Sequence[Sent]
-    deliveries: Sequence[Delivery]  # for each subband
+    deliveries: Sequence[Delivery]  # for each subband; none if the slot has no downlink
     capacities: Reals  # [users], Shannon's rates, summed over the subbands
+    data_share: float  # as in `Frame`
 
 
 class Piece(NamedTuple):
@@ -56,7 +57,7 @@ class Reception:
 
 class Receiver(ABC):
     def __init__(self, phy: PhySettings, shape: Shape, symbols: float, users: Indices, drop_key: int) -> None:
-        """symbols: of one stream in one slot, over the whole band. users: their network-wide numbers."""
+        """symbols: as in `NodeSetup`. users: their network-wide numbers."""
         self._phy = phy
         self._shape = shape
         self._symbols = symbols
@@ -82,7 +83,7 @@ class ShannonReceiver(Receiver):
         return self._next_bits
 
     def receive(self, slot: Slot) -> Reception:
-        rates = slot.capacities * (1 - self._phy.overhead) if self._phy.overhead else slot.capacities
+        rates = slot.capacities if slot.data_share == 1 else slot.capacities * slot.data_share
         reception = Reception(rates, rates)
         borne_bits = rates * self._symbols / self._shape.subbands
         for sent in slot.sent:
@@ -121,9 +122,13 @@ class NrReceiver(Receiver):
     def receive(self, slot: Slot) -> Reception:
         subbands, rx, _ = self._shape
         reception = Reception(np.zeros(len(self._users)), np.zeros(len(self._users)))
-        sinrs = np.zeros((len(self._users), subbands, rx))
+        if not slot.deliveries:
+            return reception
+        tones = len(slot.deliveries[0].signal)
+        sinrs = np.zeros((len(self._users), subbands, rx, tones))
         for subband, delivery in enumerate(slot.deliveries):
-            sinrs[delivery.served, subband] = stream_sinrs(delivery.signal, delivery.rest)
+            by_tone = stream_sinrs(delivery.signal.reshape(-1, rx, rx), delivery.rest.reshape(-1, rx, rx))
+            sinrs[delivery.served, subband] = by_tone.reshape(tones, -1, rx).transpose(1, 2, 0)
         for sent in slot.sent:
             decoders = self._coordinated if sent.sender == CONTROLLER else self._standalone
             if sent.transmission and sent.payload.grants is not None:
@@ -142,19 +147,19 @@ class NrReceiver(Receiver):
     def _decode(
         self, slot: Slot, sent: Sent, control: Transmission, decoders: Decoders, sinrs: Reals, reception: Reception
     ) -> None:
-        """sinrs: [users, subbands, Nr]."""
-        users, subbands, rx = sinrs.shape
+        """sinrs: [users, subbands, Nr, tones]."""
+        users, subbands, rx, tones = sinrs.shape
         blocks = [
             block for block in map(Block._make, unpack_blocks(control.blocks).tolist()) if sent.listeners[block.user]
         ]
-        used = np.zeros(sinrs.shape, bool)
+        used = np.zeros((users, subbands, rx), bool)
         flags = np.unpackbits(np.frombuffer(control.streams, np.uint8))
         for subband, band in enumerate(control.subbands):
             positions = [self._position[user] for user in band.users if user in self._position]
             used[positions, subband] = flags[: len(positions) * rx].reshape(-1, rx)
             flags = flags[len(positions) * rx :]
-        by_stream = (users, subbands * rx)  # a cluster may have no user
-        decoded = decoders.decode(slot.number, blocks, sinrs.reshape(by_stream), used.reshape(by_stream))
+        by_stream = sinrs.reshape(users, subbands * rx, tones)  # a cluster may have no user
+        decoded = decoders.decode(slot.number, blocks, by_stream, used.reshape(by_stream.shape[:2]), slot.data_share)
         for block in decoded.fresh:
             for span in self._windows[block.user].settle(block.start, block.start + block.bits):
                 reception.pieces.append(Piece(block.user, span.start, span.end, delivered=True))

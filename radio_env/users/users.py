@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from messages.payload import Acks
-from messages.radio import CONTROLLER, FIRST_AVERAGE, Emission, Measurement, OwnCell, Shape, updated_averages
-from mimo_base.arrays import Complexes, Flags, Indices, Reals
+from messages.frame import Frame
+from messages.payload import Acks, Receipt
+from messages.radio import CONTROLLER, FIRST_AVERAGE, Emission, Measurement, OwnCell, Shape, Sounded, updated_averages
+from mimo_base.arrays import Flags, Indices, Reals
 from mimo_math.precoding.covariance import gram, pack_factors, unpack_factors
 from radio_env.air import Activity, ClusterAir, Tuned
 from radio_env.users.receivers import Receiver, Reception, Slot
@@ -39,6 +40,14 @@ class _Attachment(NamedTuple):
     cells: list[_Cell]
 
 
+class _Waiting(NamedTuple):
+    """Feedback, until the slot in which it is sent."""
+
+    round: int
+    sender: int  # of the data
+    feedback: Acks | Receipt
+
+
 def _of_late(earlier: Reals | None, on_air: Reals | None) -> Reals | None:
     if on_air is None:
         return None
@@ -47,7 +56,8 @@ def _of_late(earlier: Reals | None, on_air: Reals | None) -> Reals | None:
 
 
 class Users:
-    def __init__(self, air: ClusterAir, shape: Shape, receiver: Receiver) -> None:
+    def __init__(self, air: ClusterAir, shape: Shape, receiver: Receiver, frame: Frame) -> None:
+        self._frame = frame
         self._air = air
         self._shape = shape
         self._receiver = receiver
@@ -57,13 +67,15 @@ class Users:
         self._averages: Reals = np.full(len(user_list.users), FIRST_AVERAGE)
         self._activity = Activity()
         self._own_activity = np.ones(len(user_list.bts))  # the same for each BTS of their cluster
-        self._acks: Acks | None = None  # for the controller, of the newest slot
+        self._waiting: list[_Waiting] = []
+        self._acks: list[Acks] = []  # these two were sent in the newest slot: for the controller
+        self.to_lone_bts: dict[int, list[Acks | Receipt]] = {}  # and for BTSs that have worked alone, by their place
 
     def serving(self, up: Up) -> Indices:
         """[users]: the place of each one's BTS in the cluster."""
         return self._attachment(up).serving
 
-    def feedback(self, time_ms: float, up: Up, channels: Sequence[Complexes]) -> list[Measurement]:
+    def feedback(self, time_ms: float, up: Up, channels: Sequence[Sounded]) -> list[Measurement]:
         """What each BTS learns at this time, beside these channels that it measures itself."""
         attached = self._attachment(up)
         factors = self._air.interference(time_ms, self._activity).take(attached.rows, axis=1)
@@ -100,21 +112,29 @@ class Users:
     def receive(self, slot: Slot) -> Reception:
         reception = self._receiver.receive(slot)
         self._averages = updated_averages(self._averages, reception.granted / self._shape.subbands, slot.round)
-        feedback = reception.feedback.get(CONTROLLER)
-        self._acks = feedback if isinstance(feedback, Acks) else None
+        for sender, feedback in reception.feedback.items():
+            round_ = self._frame.ack_round(slot.round) if isinstance(feedback, Acks) else slot.round
+            self._waiting.append(_Waiting(round_, sender, feedback))
+        self._acks, self.to_lone_bts = [], {}
+        for due in [own for own in self._waiting if own.round <= slot.round]:
+            if due.sender != CONTROLLER:
+                self.to_lone_bts.setdefault(due.sender, []).append(due.feedback)
+            elif isinstance(due.feedback, Acks):
+                self._acks.append(due.feedback)
+        self._waiting = [own for own in self._waiting if own.round > slot.round]
         return reception
 
-    def take_acks(self, up: Up) -> list[Acks | None]:
-        """For each BTS: what its users say of the controller's blocks in the last slot."""
-        acks, self._acks = self._acks, None
-        if acks is None:
-            return [None] * len(up)
-        serving, by_bts = self.serving(up).tolist(), [Acks(acks.heard_round, [], []) for _ in up]
-        for user in acks.decoded:
-            by_bts[serving[user]].decoded.append(user)
-        for user in acks.failed:
-            by_bts[serving[user]].failed.append(user)
-        return [own if own.decoded or own.failed else None for own in by_bts]
+    def take_acks(self, up: Up) -> list[list[Acks]]:
+        """For each BTS: what its users have said in the last slot of the controller's blocks."""
+        by_bts: list[list[Acks]] = [[] for _ in up]
+        for acks in self._acks:
+            serving = self.serving(up).tolist()
+            for place in {serving[user] for user in (*acks.decoded, *acks.failed)}:
+                decoded = [user for user in acks.decoded if serving[user] == place]
+                failed = [user for user in acks.failed if serving[user] == place]
+                by_bts[place].append(Acks(acks.heard_round, decoded, failed))
+        self._acks = []
+        return by_bts
 
     def note_activity(self, heard: Sequence[Sequence[Emission]]) -> None:
         """From now on, report each other cluster's interference in proportion to its recent time on air."""

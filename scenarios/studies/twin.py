@@ -5,17 +5,20 @@ from emulation.setup.settings import BackhaulSettings, Outage
 from mimo_base.errors import InputError
 from radio_env.world import settled
 
+_LISTENING_WINDOW_DB = 10.0
+
 
 def has_csi_errors(scenario: Scenario) -> bool:
     """A standalone BTS's CSI is fresh, so only noise and the time between reports spoil it."""
-    return scenario.csi.error_db is not None or scenario.csi.period > 1
+    return scenario.has_noisy_csi or scenario.csi.period > 1 or bool(scenario.phy.tdd and scenario.radio.moving)
 
 
 def standalone_twin(scenario: Scenario) -> Scenario:
     """It keeps what the scenario says of the radio, the users, the traffic and the scheduler's aim.
 
     Its precoding is that of `seven_cell_standalone`, from which a comparison tunes it. It has no backhaul, so only the
-    outages of BTSs reach it, and no site depends on another's clock.
+    outages of BTSs reach it, and no site depends on another's clock. With pilots, a BTS also spares the other
+    cells' users whom it hears.
     """
     _, radio = settled(scenario.network, scenario.radio)  # a file of channels gives the antennas
     if (tx := radio.tx_antennas) < (rx := radio.rx_antennas):
@@ -26,17 +29,17 @@ def standalone_twin(scenario: Scenario) -> Scenario:
     defaults = Scenario()
     control = scenario.control.for_one_site(rx, robust=has_csi_errors(scenario))
     outages: tuple[Outage, ...] = tuple(outage for outage in scenario.outages if outage.bts is not None)
-    twin = scenario.model_copy(
-        update={"control": control, "backhaul": BackhaulSettings(), "outages": outages, "sync": defaults.sync}
-    )
-    network, csi = defaults.network, defaults.csi
+    twin = scenario.model_copy(update={"control": control, "backhaul": BackhaulSettings(), "outages": outages})
+    network, csi, listens = defaults.network, defaults.csi, scenario.uses_pilots or scenario.control.listens
     return twin.changed(
         network={
             "standalone": True,
-            "signal_window_db": 0.0,
+            "signal_window_db": _LISTENING_WINDOW_DB if listens else 0.0,
             "association": network.association,
             "coordination_distance": network.coordination_distance,
         },
+        control={"listening": float(listens)},
+        sync=dict.fromkeys(("phase_deg", "frequency_ppb", "timing_ns"), 0.0),
         placement={"bts_per_actor": None, "bts_location": None},
         csi={key: getattr(csi, key) for key in ("bits", "precoder_bits", "threshold_db", "hold_slots", "watch_list")},
     )

@@ -156,7 +156,7 @@ def _overlapping(scenario: Scenario, world: World, times: Times, help_period: in
     commands_ms, slot_ms = min(times.commands, _LONGEST_MS), scenario.radio.slot_ms
     burst_ms = min(commands_ms + times.user_bits, longest_burst_ms(commands_ms, slot_ms))
     behind_ms = slot_ms if burst_ms > slot_ms else 0.0
-    reports_ms = min(times.reports, scenario.csi.period * slot_ms)
+    reports_ms = min(times.reports, scenario.report_period * slot_ms)
     if times.reports > reports_ms:  # they keep the queue full, and ACKs wait in it
         reports_ms += slot_ms * math.ceil(min(2 * times.reports, _LONGEST_MS) / slot_ms)
     times = times._replace(

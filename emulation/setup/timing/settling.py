@@ -8,10 +8,10 @@ from radio_env.world import World
 _TURNS = 6  # that each user should have had, for PF to know its average
 _FEWEST, _MOST = 30, 300
 _MOVING_SLOTS = 80  # a channel that lasts tells PF less in each slot
-_PREDICTOR_REPORTS = 24
+_LEARNING_REPORTS = 24  # for a predictor, or for the covariances of pilots
 _OUTER_LOOP_GRANTS = 50  # at a target of 0.1, in which it can climb 5 dB
 _FILES = 3  # that a user at 2 bit/s/Hz could have fetched, one after another
-_FRAME_SLOTS = 50
+_FRAMES_MS = 50
 _MOST_FOR_LINK = 1000
 
 
@@ -20,16 +20,15 @@ def warmup_slots(scenario: Scenario, world: World, round_ms: float, replays: boo
     if scenario.run.warmup_slots is not None:
         return scenario.run.warmup_slots
     slots = _for_fairness(scenario, world, round_ms) if scenario.control.scheduler != "msr" else 0
-    if scenario.csi.predict or (scenario.control.counts_errors and scenario.radio.moving):
-        slots = max(slots, min(_PREDICTOR_REPORTS * scenario.csi.period, _MOST))
+    if scenario.csi.predict or scenario.uses_pilots or (scenario.control.counts_errors and scenario.radio.moving):
+        slots = max(slots, min(_LEARNING_REPORTS * scenario.report_period, _MOST))
     if scenario.control.fallback == "local":  # the controller must have heard how its commands fare, and have acted
         slots = max(slots, min(_FEWEST + round(3 * round_ms / scenario.radio.slot_ms), _MOST))
     if replays or scenario.traffic.arrivals is None:
         slots = max(slots, _for_outer_loop(scenario, world, round_ms), _for_queues(scenario, round_ms))
     if world.longest_ms is not None:
-        slots = min(
-            slots, max(math.floor((world.longest_ms - round_ms) / scenario.radio.slot_ms) + 1 - scenario.run.slots, 0)
-        )
+        in_file = math.floor((world.longest_ms - round_ms) / scenario.radio.slot_ms) + 1
+        slots = min(slots, max(in_file - scenario.lead_slots - scenario.run.slots, 0))
     return slots
 
 
@@ -50,7 +49,9 @@ def _for_fairness(scenario: Scenario, world: World, round_ms: float) -> int:
 
 
 def _served_at_once(scenario: Scenario, world: World) -> float:
-    return len(world.layout.bts) * scenario.radio.tx_antennas / scenario.radio.rx_antennas
+    """In the mean over all slots."""
+    layers = min(scenario.radio.tx_antennas, scenario.control.bts_layers or math.inf)
+    return len(world.layout.bts) * layers / scenario.radio.rx_antennas * scenario.frame.downlink_slot_share
 
 
 def _for_outer_loop(scenario: Scenario, world: World, round_ms: float) -> int:
@@ -63,5 +64,5 @@ def _for_outer_loop(scenario: Scenario, world: World, round_ms: float) -> int:
 
 def _for_queues(scenario: Scenario, round_ms: float) -> int:
     file_ms = scenario.traffic.file_kb * 8 / (2 * scenario.radio.total_mhz)
-    slots = _FILES * file_ms / scenario.radio.slot_ms if scenario.traffic.model == "ftp" else _FRAME_SLOTS
+    slots = (_FILES * file_ms if scenario.traffic.model == "ftp" else _FRAMES_MS) / scenario.radio.slot_ms
     return 0 if scenario.traffic.full else min(round(slots + 2 * round_ms / scenario.radio.slot_ms), _MOST_FOR_LINK)

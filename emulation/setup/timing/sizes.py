@@ -29,21 +29,21 @@ def slot_symbols(scenario: Scenario) -> float:
     return scenario.radio.total_mhz * 1000 * scenario.radio.slot_ms
 
 
-def user_data_bytes(scenario: Scenario, sum_rate: float) -> dict[str, float]:
-    """What one BTS needs in one slot under each split, when its cluster serves `sum_rate` bit/s/Hz."""
-    symbols = slot_symbols(scenario)
-    iq_bits = scenario.radio.tx_antennas * 2 * scenario.backhaul.iq_bits
-    return {"bits": symbols * sum_rate / 8, "iq": symbols * iq_bits / 8, "none": 0.0}
+def iq_bytes(scenario: Scenario) -> float:
+    """What one BTS needs for a slot that is all downlink. On an NR carrier, only its PRBs have samples."""
+    samples = scenario.radio.grid.elements if scenario.phy.scs_khz else slot_symbols(scenario)
+    return samples * scenario.radio.tx_antennas * 2 * scenario.backhaul.iq_bits / 8
 
 
 def neighbour_data_bytes(scenario: Scenario, rate: float) -> float:
     """What a helper needs in one slot, to send its neighbour's users this rate. It precodes, so it needs bits."""
-    return 0.0 if scenario.backhaul.split == "none" else user_data_bytes(scenario, rate)["bits"]
+    return 0.0 if scenario.backhaul.split == "none" else slot_symbols(scenario) * rate / 8
 
 
 def burst_bounds(scenario: Scenario, world: World) -> Bursts:
     """More than any round sends: as if every user within a cluster's horizon were reported, served and helped."""
-    (subbands, rx, tx), backhaul, control = scenario.radio.shape, scenario.backhaul, scenario.control
+    (_, rx, tx), backhaul, control = scenario.radio.shape, scenario.backhaul, scenario.control
+    subbands, tones = scenario.radio.grid.whole_subbands, scenario.radio.grid.tones
     cluster_bts = max(map(len, world.layout.members))
     site_bts = int(np.bincount(world.layout.site).max())
     near = max(map(len, world.near))
@@ -55,16 +55,15 @@ def burst_bounds(scenario: Scenario, world: World) -> Bursts:
         payload = _FRAMING_BYTES + subbands * users * (_ENTRY_BYTES + 8 * complex_numbers)
         return float(payload + getattr(backhaul, link_name).headers_for(round(payload)))
 
-    help_bytes = message(rx * (rx + (streams if control.joint_rounds else 0)), "inter")
-    data = user_data_bytes(scenario, streams * _MOST_STREAM_RATE)
+    help_bytes = message(tones * rx * (rx + streams) if control.joint_rounds else rx * rx, "inter")
     shared_data = neighbour_data_bytes(scenario, streams * _MOST_STREAM_RATE) if control.joint_rounds else 0.0
-    command = message(rx * (streams + rx if control.precoder == "team" else tx), "intra")
+    command = message(rx * (tones * (streams + rx) if control.precoder == "team" else tx), "intra")
     return Bursts(
-        reports=site_bts * message(rx * (tx + rx), "intra"),
+        reports=site_bts * message(rx * (tones * tx + rx), "intra"),
         requests=help_bytes,
         replies=help_bytes,
         shared_data=shared_data,
-        commands=site_bts * (command + (data["iq"] if backhaul.split == "iq" else 0.0)),
-        user_bits=data["bits"] if backhaul.split == "bits" else 0.0,
+        commands=site_bts * (command + (iq_bytes(scenario) if backhaul.split == "iq" else 0.0)),
+        user_bits=slot_symbols(scenario) * streams * _MOST_STREAM_RATE / 8 if backhaul.split == "bits" else 0.0,
         mean_help=(2 * control.joint_rounds + 2) * help_bytes + shared_data,
     )

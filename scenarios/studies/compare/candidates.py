@@ -37,6 +37,8 @@ _USUAL_SPANS = {
     "phase_deg": Span(0, 180),
     "frequency_ppb": Span(0, 1000),
     "timing_ns": Span(0, 10_000),
+    "calibration_deg": Span(0, 90),
+    "calibration_db": Span(0, 6),
 }
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _AROUND_FACTOR, _AROUND_DB = 4, 20

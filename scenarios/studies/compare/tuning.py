@@ -29,6 +29,7 @@ class Choice(NamedTuple):
     selection_power: float | str
     wmmse_iterations: int
     robust: bool
+    listening: float
     predict: bool
 
     @classmethod
@@ -42,6 +43,7 @@ class Choice(NamedTuple):
             selection_power=control.selection_power,
             wmmse_iterations=control.wmmse_iterations,
             robust=control.counts_errors and has_csi_errors(scenario),
+            listening=control.listening if control.listens else 0.0,
             predict=scenario.csi.predict,
         )
 
@@ -84,6 +86,7 @@ class Tuning:
         self._selection()
         self._precoder_and_power()
         self._knowledge()
+        self._listening()
 
     def _try(self, *choices: Choice) -> bool:
         """Whether one of them has become the best."""
@@ -119,9 +122,16 @@ class Tuning:
     def _precoder_and_power(self) -> None:
         if self.best.precoder == "wmmse":
             longer = self.best._replace(wmmse_iterations=max(_ITERATIONS, self.best.wmmse_iterations))
-            self._try(longer, *([self.best._replace(precoder="bd")] if self.best.plan_streams is None else []))
+            self._try(
+                longer, *([self.best._replace(precoder="bd", listening=0.0)] if self.best.plan_streams is None else [])
+            )
         if (self.best.plan_streams or self._twin.radio.rx_antennas) > 1:  # with one stream a user, us is opt
             self._try(*(self.best._replace(power=power) for power in ("opt", "us")))
+
+    def _listening(self) -> None:
+        if start := self._twin.control.listening:
+            listener = self.best._replace(precoder="wmmse") if self.best.precoder == "bd" else self.best
+            self._try(*(listener._replace(listening=start * factor) for factor in (0, 0.3, 1, 3)))
 
     def _knowledge(self) -> None:
         if not has_csi_errors(self._twin):

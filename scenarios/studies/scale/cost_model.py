@@ -31,7 +31,11 @@ def predicted_throughput(job: Job, nodes: int, cpus: float, costs: Costs) -> flo
             remote = {owner[c] for c in world.near[cluster] if placement.controller_nodes[owner[c]] != node}
             # Precoders for the neighbours' air outweigh all the help messages.
             sent += (
-                len(remote) * drops * radio.subbands * 8 * (len(world.layout.members[cluster]) * radio.tx_antennas) ** 2
+                len(remote)
+                * drops
+                * radio.shape.subbands
+                * 8
+                * (len(world.layout.members[cluster]) * radio.tx_antennas) ** 2
             )
             peers |= remote
         work = len(plan.clusters) * drops * costs.work_s
