@@ -99,8 +99,8 @@ class World:
         held = HELD_STEPS if self.file and self.file.steps else MOMENTS
         seen = np.mean([len(near) for near in self.near]) / self.cluster_count * len(self.layout.bts)
         helping = len(self.layout.bts) / self.cluster_count * min(self.cluster_count - 1, 3)
-        subbands, rx, tx = self.radio.shape
-        return float(self.user_count * (seen + helping) * subbands * rx * tx * held * 8)
+        (_, rx, tx), tones = self.radio.shape, len(self.radio.grid.tones_hz)
+        return float(self.user_count * (seen + helping) * tones * rx * tx * held * 8)
 
     def check_span(self, first_ms: float, last_ms: float, age_ms: float) -> None:
         """Refuse a drop that needs the channel for longer than it lasts. age_ms: the length of a round."""

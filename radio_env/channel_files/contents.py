@@ -19,6 +19,10 @@ def complex_at(coefficients: Array, index: Any) -> Complexes:
     return np.asarray(real[index] + 1j * imaginary[index])
 
 
+def whole_steps(time_ms: float, step_ms: float) -> int:
+    return math.floor(time_ms / step_ms + 1e-6)
+
+
 class Paths(NamedTuple):
     """A number for each path: [rx, 1, tx, 1, path], or with antenna axes if each antenna was traced by itself."""
 
@@ -78,6 +82,3 @@ class ChannelFile:
     def longest_ms(self) -> float | None:
         """From the first step to the last. None: it does not end."""
         return None if self.steps is None or self.snapshot else (self.steps - 1) * self.step_ms
-
-    def whole_steps(self, time_ms: float) -> int:
-        return math.floor(time_ms / self.step_ms + 1e-6)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mimo_base.errors import InputError
 from mimo_base.notices import Notice
-from radio_env.channel_files.contents import ChannelFile
+from radio_env.channel_files.contents import ChannelFile, whole_steps
 from radio_env.settings import NetworkSettings, RadioSettings
 
 _KEY = "radio.channels"
@@ -38,7 +38,28 @@ def fitted(
         if own != RadioSettings.model_fields[key].default and not math.isclose(own, value, rel_tol=1e-6):
             raise InputError(f"radio.{key}: is {own:g}, but {radio.channels} has {value:g}; leave the key out")
     association = "signal" if network.association == "location" else network.association
-    return network.model_copy(update={"association": association}), radio.model_copy(update=given)
+    radio = radio.model_copy(update=given)
+    _check_grid(contents, radio, given_bandwidth="bandwidth_mhz" in given)
+    return network.model_copy(update={"association": association}), radio
+
+
+def _check_grid(contents: ChannelFile, radio: RadioSettings, given_bandwidth: bool) -> None:
+    if radio.has_prgs and not contents.paths:
+        raise InputError(
+            f"phy.prg_prbs: {radio.channels} holds frequency responses, which do not say how the channel varies within "
+            "a PRG. Save the paths instead, or leave the key out"
+        )
+    try:
+        slot_ms = radio.slot_ms
+    except InputError as error:
+        raise InputError(f"{error}" + f". That bandwidth comes from {radio.channels}" * given_bandwidth) from None
+    per_slot = slot_ms / contents.step_ms
+    if contents.longest_ms is not None and not math.isclose(per_slot, round(per_slot)):
+        raise InputError(
+            f"{_KEY}: {radio.channels}: its step is {contents.step_ms:g} ms, so some slots of {slot_ms:g} ms fall "
+            f"between its steps. Sample at {1000 / slot_ms:g} Hz or a multiple of it and save time_step_s, or save "
+            "paths with their Doppler shifts"
+        )
 
 
 def check_steps(contents: ChannelFile, radio: RadioSettings, span_ms: float, age_ms: float) -> None:
@@ -49,7 +70,7 @@ def check_steps(contents: ChannelFile, radio: RadioSettings, span_ms: float, age
             f"{age_ms:.3g} ms costs. Save more steps or the paths' doppler, or accept a frozen channel with "
             "radio.speed_kmh = 0"
         )
-    needed = contents.whole_steps(span_ms) + 1
+    needed = whole_steps(span_ms, contents.step_ms) + 1
     if contents.longest_ms is None or contents.steps is None or needed <= contents.steps:
         return
     excess = math.ceil((needed - contents.steps) * contents.step_ms / radio.slot_ms)

@@ -1,5 +1,6 @@
 """Read a channel file: frequency responses or paths, with Sionna RT's axes. docs/channels.md describes the forms."""
 
+import math
 import re
 from dataclasses import replace
 from functools import lru_cache
@@ -9,7 +10,6 @@ import numpy as np
 
 from mimo_base.arrays import Indices, Reals
 from mimo_base.errors import InputError
-from mimo_base.settings import SLOT_MS
 from mimo_base.shared_file import SharedFile
 from radio_env.channel_files import checks
 from radio_env.channel_files.contents import ChannelFile, Paths
@@ -180,16 +180,9 @@ def _number(arrays: _Arrays, name: str, least: float, most: float) -> float | No
 
 
 def _step_ms(arrays: _Arrays) -> float:
-    step_s = _number(arrays, "time_step_s", 1e-9, 1e9)
-    if step_s is None:
-        return SLOT_MS
-    per_slot = SLOT_MS / 1000 / step_s
-    if abs(per_slot - round(per_slot)) > 1e-4 * per_slot:
-        raise InputError(
-            f"time_step_s is {step_s:g}, so most slots of {SLOT_MS:g} ms fall between its steps. "
-            f"Sample at {1000 / SLOT_MS:g} Hz or a multiple of it, or save paths with their Doppler shifts"
-        )
-    return SLOT_MS / round(per_slot)
+    """A step that all but divides a millisecond does so exactly."""
+    per_ms = 0.001 / (_number(arrays, "time_step_s", 1e-9, 1e9) or 0.001)
+    return 1 / (round(per_ms) if math.isclose(per_ms, round(per_ms), rel_tol=1e-4) else per_ms)
 
 
 def _positions(arrays: _Arrays, name: str, count: int) -> Reals | None:

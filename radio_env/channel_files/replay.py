@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from mimo_base.arrays import Array, Complexes, Indices, Reals
-from radio_env.channel_files.contents import ChannelFile, complex_at
+from radio_env.channel_files.contents import ChannelFile, complex_at, whole_steps
 from radio_env.channels.model import Links
 from radio_env.channels.ray_sum import Rays, RaySum
 from radio_env.settings import RadioSettings
@@ -27,7 +27,8 @@ class Replay:
         """warmup_ms: before slot 0. age_ms: from a round's measurement to its slot."""
         self._contents = contents
         self._radio = radio
-        self._start_ms = -contents.whole_steps(age_ms) * contents.step_ms - (warmup_ms if contents.steps else 0.0)
+        step_ms = min(contents.step_ms, radio.slot_ms)
+        self._start_ms = -whole_steps(age_ms, step_ms) * step_ms - (warmup_ms if contents.steps else 0.0)
         self._amplitude: float = 10 ** (radio.power_over_noise_db / 20)
 
     def gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
@@ -49,19 +50,18 @@ class Replay:
         return step
 
     def responses(self, users: Indices, bts: Indices, step: int) -> Complexes:
-        """complex64 [subbands, users, Nr, BTSs · Nt] at one of the file's steps. Paths give Σ a exp(−j2π Δf τ)."""
-        subbands, rx, tx = self._radio.shape
+        """complex64 [tones, users, Nr, BTSs · Nt] at one of the file's steps. Paths give Σ a exp(−j2π Δf τ)."""
+        (_, rx, tx), tones_hz = self._radio.shape, self._radio.grid.tones_hz
         if self._contents.paths is None:
             values = complex_at(self._coefficients, (*np.ix_(users, np.arange(rx), bts, np.arange(tx)), step))
         else:
-            offsets_hz = (np.arange(subbands) - (subbands - 1) / 2) * self._radio.total_mhz * 1e6 / subbands
-            values = np.empty((len(users), rx, len(bts), tx, subbands), complex)
+            values = np.empty((len(users), rx, len(bts), tx, len(tones_hz)), complex)
             for n, user in enumerate(users):
                 delay_s = self._paths[0][user][:, bts, ..., None]
-                turns = np.exp(-2j * np.pi * delay_s * offsets_hz) * (delay_s >= 0)
+                turns = np.exp(-2j * np.pi * delay_s * tones_hz) * (delay_s >= 0)
                 values[n] = (complex_at(self._coefficients, (user, ..., step))[:, bts, :, None] @ turns)[..., 0, :]
         scaled = np.ascontiguousarray(np.moveaxis(values * self._amplitude, -1, 0), np.complex64)
-        return scaled.reshape(subbands, len(users), rx, len(bts) * tx)
+        return scaled.reshape(len(tones_hz), len(users), rx, len(bts) * tx)
 
     def _rays(self, users: Indices, bts: Indices, time_ms: float) -> Iterator[Rays]:
         """One user's at a time. Where each antenna pair has its own delays, each is a link."""
@@ -104,23 +104,23 @@ class _Stepped:
         self._columns = (len(bts), tx)
         self._responses = lru_cache(HELD_STEPS)(partial(replay.responses, users, bts))
 
-    def at(self, time_ms: float, subband: int, chosen: Indices) -> Complexes:
+    def at(self, time_ms: float, tone: int, chosen: Indices) -> Complexes:
         step = self._replay.step_at(time_ms)
         first = math.floor(step)
-        before = self._step(first, subband, chosen)
+        before = self._step(first, tone, chosen)
         if step == first:
             return before
-        after = self._step(first + 1, subband, chosen)
+        after = self._step(first + 1, tone, chosen)
         return before + (after - before) * np.float32(step - first)
 
-    def _step(self, step: int, subband: int, chosen: Indices) -> Complexes:
+    def _step(self, step: int, tone: int, chosen: Indices) -> Complexes:
         """Step −1 is each link's step 1 mirrored about its step 0: 2ρ H₀ − H₁, with ρ = Re⟨H₀, H₁⟩ / ‖H₀‖².
 
         That is exact for one path. For any number, it lies as far from H₀ as H₁ does, so CSI ages as in later slots.
         """
         if step >= 0:
-            return np.asarray(self._responses(step)[subband].take(chosen, axis=0))
-        now, later = (self._step(own, subband, chosen).astype(complex) for own in (0, 1))
+            return np.asarray(self._responses(step)[tone].take(chosen, axis=0))
+        now, later = (self._step(own, tone, chosen).astype(complex) for own in (0, 1))
         by_link = (*now.shape[:2], *self._columns)
         own, mixed = ((now.conj() * h).real.reshape(by_link).sum(axis=(1, 3), keepdims=True) for h in (now, later))
         mirror = 2 * mixed / np.where(own > 0, own, 1) * now.reshape(by_link)

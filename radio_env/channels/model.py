@@ -8,11 +8,12 @@ from mimo_base.arrays import Complexes, Indices, Reals
 class Links(Protocol):
     """The channels from some BTSs to some users during one drop."""
 
-    def at(self, time_ms: float, subband: int, chosen: Indices) -> Complexes:
+    def at(self, time_ms: float, tone: int, chosen: Indices) -> Complexes:
         """complex64 [chosen, Nr, BTSs · Nt], in C order, scaled so that noise and a BTS's budget are 1.
 
-        `chosen` are positions among the users. Slot n goes on air at n ms, and a drop's first measurements come before
-        0. Calls come in any order, and the caller does not change the result.
+        `tone` is a position in `Grid.tones_hz`, and `chosen` are positions among the users. Slot 0 goes on air at 0 ms,
+        and a drop's first measurements come before that. Calls come in any order,
+        and the caller does not change the result.
         """
 
 

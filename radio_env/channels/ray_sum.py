@@ -47,13 +47,13 @@ class RaySum:
         self._rays_at = rays_at
         self._rx = radio.rx_antennas
         self._columns = bts * radio.tx_antennas
-        self._subband_hz = radio.total_mhz * 1e6 / radio.subbands
+        self._tones_hz = radio.grid.tones_hz
         self._doppler_hz = max(doppler_hz, 1e-9)
         self._radians_per_ms = 2 * math.pi * self._doppler_hz / 1000
         self._window: int | None = None
-        self._moments = np.zeros((radio.subbands, users, MOMENTS, self._rx * self._columns), np.complex64)
+        self._moments = np.zeros((len(self._tones_hz), users, MOMENTS, self._rx * self._columns), np.complex64)
 
-    def at(self, time_ms: float, subband: int, chosen: Indices) -> Complexes:
+    def at(self, time_ms: float, tone: int, chosen: Indices) -> Complexes:
         from scipy.special import jv  # slow to import, and most runs never come here
 
         radians = time_ms * self._radians_per_ms
@@ -61,7 +61,7 @@ class RaySum:
         if window != self._window:
             self._enter(window)
         weights = (_NEUMANN * jv(_ORDERS, radians - 2 * _REACH * window)).astype(np.float32)
-        flat = _weigh(self._moments[subband].view(np.float32), weights, np.asarray(chosen, np.int64))
+        flat = _weigh(self._moments[tone].view(np.float32), weights, np.asarray(chosen, np.int64))
         return flat.view(np.complex64).reshape(len(chosen), self._rx, self._columns)
 
     def _enter(self, window: int) -> None:
@@ -70,7 +70,8 @@ class RaySum:
             _add_up(
                 np.ascontiguousarray(rays.gains, np.complex64),
                 np.asarray(rays.doppler_hz, np.float64) / self._doppler_hz,
-                np.asarray(rays.delay_s, np.float64) * self._subband_hz,
+                np.asarray(rays.delay_s, np.float64),
+                self._tones_hz,
                 rays.link_start,
                 rays.user,
                 np.ascontiguousarray(rays.entry),
@@ -112,9 +113,16 @@ def _add_tap(
 
 @kernel
 def _add_up(
-    gains: Complexes, shift: Reals, delay: Reals, link_start: Indices, user: Indices, entry: Indices, out: Complexes
+    gains: Complexes,
+    shift: Reals,
+    delay: Reals,
+    tones_hz: Reals,
+    link_start: Indices,
+    user: Indices,
+    entry: Indices,
+    out: Complexes,
 ) -> None:
-    """Write these links' moments to `out`. shift: in units of f_d. delay: in units of 1 / a subband's width."""
+    """Write these links' moments to `out`. shift: in units of f_d. delay: in s."""
     subbands, pairs = len(out), len(gains)
     sums = np.empty((pairs, subbands, MOMENTS), np.complex128)
     turns = np.empty(subbands, np.complex128)
@@ -132,10 +140,8 @@ def _add_up(
             for k in range(2, MOMENTS):
                 for ray in range(count):
                     chebyshev[ray, k] = 2 * chebyshev[ray, 1] * chebyshev[ray, k - 1] - chebyshev[ray, k - 2]
-            step = np.exp(-2j * np.pi * delay[first])
-            turns[0] = np.exp(1j * np.pi * delay[first] * (subbands - 1))
-            for subband in range(1, subbands):
-                turns[subband] = turns[subband - 1] * step
+            for tone in range(subbands):
+                turns[tone] = np.exp(-2j * np.pi * delay[first] * tones_hz[tone])
             _add_tap(gains, first, chebyshev[:count], turns, entry[link], sums)
             first += count
         for subband in range(subbands):

@@ -8,6 +8,7 @@ import pytest
 from scipy.io import savemat
 from support import assert_same_results, columns, simulate
 
+from messages.blocks import PhySettings
 from mimo_base.errors import InputError
 from radio_env.channel_files import stored
 from radio_env.drop import Drop
@@ -401,3 +402,40 @@ def test_only_a_frozen_file_is_said_to_have_csi_that_never_ages(saved, write, fr
     keys = {"radio.channels": saved(write), "run.slots": 1, "run.warmup_slots": 0, "run.drops": 1}
     assumed = simulate(keys | {"backhaul.intra.capacity_mbps": 1e9}).summary["assumptions"]
     assert any(own["key"] == "radio.speed_kmh" for own in assumed) == frozen
+
+
+PRGS = {"scs_khz": 30, "prg_prbs": 2, "sampled_prgs": 2}
+HALF_MS = np.arange(STEPS) / 2
+MOVES = np.exp(2j * np.pi * TRACED["doppler"][:, None, :, None, :, None] * HALF_MS / 1000)
+STEPPED = {"a": TRACED["a"] * MOVES, "tau": TRACED["tau"]}
+
+
+def on_carrier(path, **phy):
+    return World(NetworkSettings(), RadioSettings(channels=path).on(PhySettings(**phy)), seed=1)
+
+
+@pytest.mark.parametrize("arrays", [TRACED, STEPPED | {"time_step_s": np.float32(0.0005)}])
+def test_paths_give_the_tones_of_sampled_prgs_in_short_slots(saved, arrays):
+    """10 MHz have 24 PRBs of 360 kHz. A round of 0.5 ms puts slot 2 at the file's 1.5 ms."""
+    tones_hz, users = np.array([-2.34e6, -1.98e6, 1.98e6, 2.34e6]), np.arange(USERS)
+    drop = Drop(on_carrier(saved(npz(**arrays)), **PRGS), 0, age_ms=0.5)
+    links = drop.channels.links(users, None, np.arange(BTS), None)
+    for tone, offset_hz in enumerate(tones_hz):
+        turns = np.exp(-2j * np.pi * TRACED["tau"].astype(float) * offset_hz)
+        expected = np.einsum("urbtp,ubp->urbt", STEPPED["a"][..., 3], turns) * AMPLITUDE * (10 / 8.64) ** 0.5
+        found = links.at(1.0, tone, users).reshape(expected.shape)
+        assert_same_links(found[..., None, None], expected[..., None, None])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "phy", "message"),
+    [
+        ({"cfr": CFR, "time_step_s": 0.0005}, PRGS, "phy.prg_prbs: .* Save the paths"),
+        ({"cfr": CFR}, {"scs_khz": 30}, "step is 1 ms, so some slots of 0.5 ms .* 2000 Hz"),
+        (STEPPED | {"time_step_s": 0.0002}, PRGS, "step is 0.2 ms"),
+        (TRACED | {"bandwidth_hz": 7.68e6}, PRGS, "no carrier of 7.68 MHz.* comes from"),
+    ],
+)
+def test_a_file_that_does_not_fit_the_carrier_is_refused(saved, arrays, phy, message):
+    with pytest.raises(InputError, match=message):
+        on_carrier(saved(npz(**arrays)), **phy)
