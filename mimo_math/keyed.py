@@ -33,6 +33,7 @@ class Purpose(IntEnum):
     CLUSTERS = 24
     HEADING = 25
     REPLAY = 26
+    EXCESS_DELAY = 27
 
 
 def key(*parts: int) -> int:

@@ -13,7 +13,7 @@ from mimo_base.settings import SUBBAND_MHZ, Settings, file_field
 
 HEX_CLUSTERS = {1: (1, 0), 3: (1, 1), 7: (2, 1), 19: (3, 2)}
 """Cluster sizes that tile the plane, each with the step (i, j) between clusters: size = i² + ij + j²."""
-_LIGHT_M_PER_S = 299_792_458
+LIGHT_M_PER_S = 299_792_458
 _PLAIN = PhySettings.model_construct()
 
 
@@ -219,7 +219,7 @@ class RadioSettings(Settings):
 
     @property
     def wavelength_m(self) -> float:
-        return _LIGHT_M_PER_S / (self.carrier_ghz * 1e9)
+        return LIGHT_M_PER_S / (self.carrier_ghz * 1e9)
 
     @property
     def moving(self) -> bool:
@@ -240,4 +240,4 @@ class RadioSettings(Settings):
 
     @property
     def doppler_hz(self) -> float:
-        return (self.speed_kmh or 0.0) / 3.6 * self.carrier_ghz * 1e9 / _LIGHT_M_PER_S
+        return (self.speed_kmh or 0.0) / 3.6 * self.carrier_ghz * 1e9 / LIGHT_M_PER_S

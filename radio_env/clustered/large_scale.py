@@ -9,8 +9,8 @@ from mimo_math import keyed
 from mimo_math.keyed import Purpose
 from radio_env.channels.indoors import FLOOR_M
 from radio_env.channels.propagation import Sight
-from radio_env.clustered.tables import PARAMETERS, State, departure_zenith, table
-from radio_env.settings import RadioSettings
+from radio_env.clustered.tables import PARAMETERS, ExcessDelay, State, departure_zenith, table
+from radio_env.settings import LIGHT_M_PER_S, RadioSettings
 
 _WAVES = 32
 _LAYER_STEP = 1000.0  # in correlation distances: this far apart, a field is unrelated to itself
@@ -29,6 +29,7 @@ class LargeScale(NamedTuple):
     centre_deg: dict[str, Reals]  # the angles around which the clusters lie, by the same names
     cluster_spread_deg: dict[str, Reals]
     direct_m: Reals
+    flight_s: Reals  # the delay of the first cluster
 
 
 def gaussian_fields(key: int, sites: Indices, points: Complexes) -> Reals:
@@ -45,6 +46,13 @@ def gaussian_fields(key: int, sites: Indices, points: Complexes) -> Reals:
     waves = np.cos((turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi))
     fields: Reals = waves.sum(axis=-1, dtype=float) * np.sqrt(2 / _WAVES)
     return fields
+
+
+def _excess_delay_s(law: ExcessDelay, drop_key: int, sight: Sight) -> Reals:
+    """[users, sites]: by how much the first cluster of a blocked link lags the direct line (clause 7.6.9)."""
+    points = sight.offsets[..., None] / law.correlation_m
+    normal = gaussian_fields(keyed.key(drop_key, Purpose.EXCESS_DELAY), sight.sites, points)[..., 0]
+    return 10 ** (law.mean + law.deviation * normal)
 
 
 def large_scale(radio: RadioSettings, drop_key: int, sight: Sight) -> LargeScale:
@@ -73,6 +81,11 @@ def large_scale(radio: RadioSettings, drop_key: int, sight: Sight) -> LargeScale
         "ZSD": zenith_deg + zenith.offset_deg,
         "ZSA": np.where(user.indoor, 90.0, 180 - zenith_deg),
     }
+    direct_m = np.hypot(distance_m, sight.site_height_m - user.height_m)
+    flight_s = np.zeros_like(direct_m)
+    if radio.has_prgs:
+        excess_s = _excess_delay_s(values.excess_delay, drop_key, sight)
+        flight_s = direct_m / LIGHT_M_PER_S + excess_s * (state != State.LOS)
     return LargeScale(
         key=keyed.bits(keyed.key(drop_key, Purpose.CLUSTERS), sight.users[:, None], sight.sites).ravel(),
         state=state.ravel(),
@@ -82,5 +95,6 @@ def large_scale(radio: RadioSettings, drop_key: int, sight: Sight) -> LargeScale
         spread_deg={name: np.minimum(10 ** drawn[name].ravel(), widest) for name, widest in _WIDEST_DEG.items()},
         centre_deg={name: degrees.ravel() for name, degrees in centre.items()},
         cluster_spread_deg=cluster_spread,
-        direct_m=np.hypot(distance_m, sight.site_height_m - user.height_m).ravel(),
+        direct_m=direct_m.ravel(),
+        flight_s=flight_s.ravel(),
     )

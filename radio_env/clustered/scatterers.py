@@ -70,7 +70,7 @@ class Scatterers:
         self.direct = place == 0
         self.power: Reals = power[link, place]
         self._keys = keys[link, scattered + 1]  # the line of sight shares the first cluster's draws
-        self._delay_s = delay_s[link, scattered]
+        self._delay_s = delay_s[link, scattered] + links.flight_s[link]
         self._weakness = -np.log(seen[link, scattered])
         self._split = ~self.direct & (self.power >= second_strongest[link])
 

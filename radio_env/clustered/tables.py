@@ -20,6 +20,14 @@ PARAMETERS = ("SF", "K", "DS", "ASD", "ASA", "ZSD", "ZSA")
 """The large-scale parameters, in the order in which the standard correlates them."""
 
 
+class ExcessDelay(NamedTuple):
+    """Table 7.6.9-1 of V19, for log₁₀ of the delay in s."""
+
+    mean: float
+    deviation: float
+    correlation_m: float
+
+
 class Table(NamedTuple):
     mean: dict[str, Reals]  # K in dB; log₁₀ of the delay spread in s, and of the angular spreads in degrees
     deviation: dict[str, Reals]
@@ -34,6 +42,7 @@ class Table(NamedTuple):
     zenith_scaling: Reals
     xpr_mean_db: Reals
     xpr_deviation_db: Reals
+    excess_delay: ExcessDelay  # in any state but LOS
 
 
 _CROSS_CORRELATIONS = {
@@ -97,6 +106,7 @@ def _uma(carrier_ghz: float) -> Table:
         zenith_scaling=np.array([1.104, 1.178, 1.104]),
         xpr_mean_db=np.array([8.0, 7.0, 9.0]),
         xpr_deviation_db=np.array([4.0, 3.0, 5.0]),
+        excess_delay=ExcessDelay(-7.4, 0.2, 50),
     )
 
 
@@ -128,6 +138,7 @@ def _umi(carrier_ghz: float) -> Table:
         zenith_scaling=np.array([1.104, 1.184, 1.104]),
         xpr_mean_db=np.array([9.0, 8.0, 9.0]),
         xpr_deviation_db=np.array([3.0, 3.0, 5.0]),
+        excess_delay=ExcessDelay(-7.5, 0.5, 15),
     )
 
 
