@@ -17,7 +17,7 @@ def idle_keys(world: World) -> Iterator[Idle]:
 
 def _beside_a_file(world: World) -> Iterator[Idle]:
     layout = ("network.clusters", "network.wraparound", "network.sectors", "network.horizon_sites", "network.radius_m")
-    models = ("radio.propagation", "radio.fading", *_STACK, *_PANEL, *_INDOORS)
+    models = ("radio.propagation", "radio.fading", "radio.tr38901_version", *_STACK, *_PANEL, *_INDOORS)
     yield Idle((*layout, *models), "with radio.channels, whose file holds the whole network; leave it out")
     if world.file and not world.file.snapshot:
         yield Idle(("radio.speed_kmh",), "when the channel file says how the channel moves; leave it out")
@@ -36,6 +36,8 @@ def _of_the_models(world: World) -> Iterator[Idle]:
         yield Idle(("radio.tilt_deg",), "on a single element, since the tilt is electrical; raise radio.port_elements")
     if not radio.clustered:
         yield Idle(_PANEL, 'when every antenna pair fades by itself; set radio.fading = "tr38901"')
+        if not (radio.absolute and network.indoor_share and network.high_loss_share):
+            yield Idle(("radio.tr38901_version",), 'without clusters or coated glass; set radio.fading = "tr38901"')
 
 
 def _of_the_network(world: World) -> Iterator[Idle]:

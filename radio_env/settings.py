@@ -135,6 +135,9 @@ class RadioSettings(Settings):
     fading: Literal["rayleigh", "tr38901"] = Field(
         "rayleigh", description="Independent for each antenna pair, or the clustered model of uma and umi."
     )
+    tr38901_version: Literal[16, 19] = Field(
+        16, description="uma, umi: the release of TR 38.901 that gives the spreads and the loss of coated glass."
+    )
     channels: str | None = file_field("A .npy, .npz or .mat file, which replaces layout, propagation and fading.")
     traced_from: Literal["bts", "users"] = Field("bts", description="channels: who the file's transmitters are.")
     edge_snr_db: float = Field(18.0, ge=-50, le=100, description="power_law: a BTS's budget over the noise at R.")

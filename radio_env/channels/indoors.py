@@ -39,12 +39,13 @@ class Whereabouts(NamedTuple):
             yield Level(height_m, indoor), ((self.height_m == height_m) & (self.indoor == indoor))[:, 0]
 
 
-def wall_loss_db(carrier_ghz: float, high: bool) -> float:
+def wall_loss_db(carrier_ghz: float, high: bool, version: int) -> float:
     """The median loss of an outer wall (Table 7.4.3-2): 30% plain glass, or 70% coated glass, and else concrete.
 
     It is 5 − 10 log₁₀ Σ share · 10^(−loss / 10) over the two materials.
     """
-    glass_share, glass_db = (0.7, 23 + 0.3 * carrier_ghz) if high else (0.3, 2 + 0.2 * carrier_ghz)
+    coated_db = 23 + 0.3 * carrier_ghz if version == 16 else 25.4 + 0.11 * carrier_ghz
+    glass_share, glass_db = (0.7, coated_db) if high else (0.3, 2 + 0.2 * carrier_ghz)
     concrete_db = 5 + 4 * carrier_ghz
     return float(
         5 - 10 * np.log10(glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10))
@@ -63,8 +64,8 @@ def whereabouts(network: NetworkSettings, radio: RadioSettings, drop_key: int, u
     scatter = keyed.normal(keyed.key(drop_key, Purpose.WALL), users[:, None])
     wall_db = np.where(
         wall < network.high_loss_share,
-        wall_loss_db(radio.carrier_ghz, high=True) + _HIGH_SPREAD_DB * scatter,
-        wall_loss_db(radio.carrier_ghz, high=False) + _LOW_SPREAD_DB * scatter,
+        wall_loss_db(radio.carrier_ghz, high=True, version=radio.tr38901_version) + _HIGH_SPREAD_DB * scatter,
+        wall_loss_db(radio.carrier_ghz, high=False, version=radio.tr38901_version) + _LOW_SPREAD_DB * scatter,
     )
     return Whereabouts(
         indoor=indoor,

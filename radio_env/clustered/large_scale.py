@@ -57,7 +57,7 @@ def _excess_delay_s(law: ExcessDelay, drop_key: int, sight: Sight) -> Reals:
 
 def large_scale(radio: RadioSettings, drop_key: int, sight: Sight) -> LargeScale:
     """Each parameter is μ + σ (C z), in dB or log₁₀, with z from `gaussian_fields` and C C* their correlations."""
-    values = table(radio.propagation, radio.carrier_ghz)
+    values = table(radio.propagation, radio.carrier_ghz, radio.tr38901_version)
     user, distance_m = sight.user, sight.distance_m
     state = np.where(user.indoor, State.INDOOR, np.where(sight.los, State.LOS, State.NLOS))
     layer = state + len(State) * (user.height_m // FLOOR_M)  # links in other states or on other floors are unrelated

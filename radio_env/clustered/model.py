@@ -26,7 +26,7 @@ class Clustered:
         self._propagation = propagation
         self._radio = radio = propagation.radio
         self._layout = layout = propagation.layout
-        self._table = table(radio.propagation, radio.carrier_ghz)
+        self._table = table(radio.propagation, radio.carrier_ghz, radio.tr38901_version)
         self._arrays = Arrays.of(radio, directional=layout.sectors is not None)
         self._site_bts = layout.site_bts
 

@@ -1,4 +1,4 @@
-"""Table 7.5-6 of TR 38.901 V16.1, with Tables 7.5-2, -4, -7 and -8. Each array's first axis is the link's `State`."""
+"""Table 7.5-6 of TR 38.901 V16.1 and V19.4, with Tables 7.5-2, -4, -7 and -8. An array's first axis is the `State`."""
 
 import math
 from enum import IntEnum
@@ -81,10 +81,10 @@ def _by_state(**values: tuple[float, float, float]) -> dict[str, Reals]:
     return {name: np.array(row, float) for name, row in values.items()}
 
 
-def _uma(carrier_ghz: float) -> Table:
+def _uma(carrier_ghz: float, version: int) -> Table:
     f = math.log10(max(carrier_ghz, 6))
     cluster_delay_ns = max(0.25, 6.5622 - 3.4084 * f)
-    return Table(
+    v16 = Table(
         mean=_by_state(
             K=(9, 0, 0),
             DS=(-6.955 - 0.0963 * f, -6.28 - 0.204 * f, -6.62),
@@ -108,11 +108,29 @@ def _uma(carrier_ghz: float) -> Table:
         xpr_deviation_db=np.array([4.0, 3.0, 5.0]),
         excess_delay=ExcessDelay(-7.4, 0.2, 50),
     )
+    v19 = v16._replace(
+        mean=_by_state(
+            K=(9, 0, 0),
+            DS=(-7.067 - 0.0794 * f, -6.47 - 0.134 * f, -6.62),
+            ASD=(0.92, 1.09, 0.58),
+            ASA=(1.76, 2.04 - 0.25 * f, 1.76),
+            ZSA=(0.96, 1.445 - 0.2856 * f, 1.01),
+        ),
+        deviation=_by_state(
+            K=(3.5, 0, 0),
+            DS=(0.57 + 0.026 * f, 0.39, 0.32),
+            ASD=(0.31, 0.44, 0.7),
+            ASA=(0.19, 0.17 - 0.03 * f, 0.16),
+            ZSA=(0.15, 0.17, 0.43),
+        ),
+        cluster_spread_deg=v16.cluster_spread_deg | _by_state(ASD=(3.58, 1.8, 1.8)),
+    )
+    return v16 if version == 16 else v19
 
 
-def _umi(carrier_ghz: float) -> Table:
+def _umi(carrier_ghz: float, version: int) -> Table:
     f = math.log10(1 + max(carrier_ghz, 2))
-    return Table(
+    v16 = Table(
         mean=_by_state(
             K=(9, 0, 0),
             DS=(-7.14 - 0.24 * f, -6.83 - 0.24 * f, -6.62),
@@ -140,11 +158,28 @@ def _umi(carrier_ghz: float) -> Table:
         xpr_deviation_db=np.array([3.0, 3.0, 5.0]),
         excess_delay=ExcessDelay(-7.5, 0.5, 15),
     )
+    v19 = v16._replace(
+        mean=_by_state(
+            K=(9, 0, 0),
+            DS=(-7.28 - 0.18 * f, -6.87 - 0.22 * f, -6.62),
+            ASD=(1.21 - 0.05 * f, 1.54 - 0.24 * f, 1.25),
+            ASA=(1.66 - 0.07 * f, 1.76 - 0.07 * f, 1.76),
+            ZSA=(0.81 - 0.11 * f, 0.92 - 0.03 * f, 1.01),
+        ),
+        deviation=_by_state(
+            K=(5, 0, 0),
+            DS=(0.39, 0.22 + 0.19 * f, 0.32),
+            ASD=(0.29 + 0.08 * f, 0.33 + 0.1 * f, 0.42),
+            ASA=(0.26 + 0.021 * f, 0.27 + 0.05 * f, 0.16),
+            ZSA=(0.29 - 0.03 * f, 0.35 - 0.05 * f, 0.43),
+        ),
+    )
+    return v16 if version == 16 else v19
 
 
 @cache
-def table(model: str, carrier_ghz: float) -> Table:
-    return _uma(carrier_ghz) if model == "uma" else _umi(carrier_ghz)
+def table(model: str, carrier_ghz: float, version: int) -> Table:
+    return _uma(carrier_ghz, version) if model == "uma" else _umi(carrier_ghz, version)
 
 
 class DepartureZenith(NamedTuple):

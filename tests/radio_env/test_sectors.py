@@ -88,7 +88,7 @@ def test_a_sites_sectors_work_together_without_backhaul():
 
 
 def test_wall_losses_of_table_7_4_3_2():
-    losses = [wall_loss_db(ghz, high) for ghz in (3.5, 28) for high in (False, True)]
+    losses = [wall_loss_db(ghz, high, 16) for ghz in (3.5, 28) for high in (False, True)]
     np.testing.assert_allclose(losses, [12.70, 26.85, 17.83, 37.95], atol=0.01)
 
 
