@@ -18,7 +18,10 @@ def idle_keys(world: World) -> Iterator[Idle]:
 def _beside_a_file(world: World) -> Iterator[Idle]:
     layout = ("network.clusters", "network.wraparound", "network.sectors", "network.horizon_sites", "network.radius_m")
     models = ("radio.propagation", "radio.fading", "radio.tr38901_version", *_STACK, *_PANEL, *_INDOORS)
-    yield Idle((*layout, *models), "with radio.channels, whose file holds the whole network; leave it out")
+    yield Idle(
+        (*layout, *models, "radio.vertical_spacing"),
+        "with radio.channels, whose file holds the whole network; leave it out",
+    )
     if world.file and not world.file.snapshot:
         yield Idle(("radio.speed_kmh",), "when the channel file says how the channel moves; leave it out")
 
@@ -34,6 +37,9 @@ def _of_the_models(world: World) -> Iterator[Idle]:
         yield Idle(_STACK, "on omnidirectional sites; set network.sectors")
     if radio.port_elements == 1:
         yield Idle(("radio.tilt_deg",), "on a single element, since the tilt is electrical; raise radio.port_elements")
+    stacked = radio.absolute and network.sectors > 1 and radio.port_elements > 1
+    if not stacked and not (radio.clustered and radio.panel_rows > 1):
+        yield Idle(("radio.vertical_spacing",), "when no element stands above another; leave it out")
     if not radio.clustered:
         yield Idle(_PANEL, 'when every antenna pair fades by itself; set radio.fading = "tr38901"')
         if not (radio.absolute and network.indoor_share and network.high_loss_share):

@@ -149,6 +149,9 @@ class RadioSettings(Settings):
     noise_figure_db: float = Field(9.0, ge=0, le=30, description="uma, umi, channels: the users' noise figure.")
     port_elements: int = Field(10, ge=1, le=64, description="Sectors: elements in the vertical stack of each antenna.")
     tilt_deg: float = Field(12.0, ge=-90, le=90, description="Sectors: how far that stack steers below the horizon.")
+    vertical_spacing: float = Field(
+        0.5, gt=0, le=4, description="Wavelengths from an element to the one above, in a stack and between rows."
+    )
     panel_rows: int = Field(1, ge=1, le=256, description="tr38901: rows of antennas on a BTS's panel.")
     tx_polarisation: Literal["vertical", "cross"] | None = Field(
         None, description="tr38901: cross is ±45°. Unset: cross if a row has an even number of antennas."

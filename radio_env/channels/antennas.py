@@ -2,7 +2,7 @@
 
 A BTS's antennas are the ports of one upright panel, numbered by polarisation, then column, then row. In a sector, a
 port is a vertical stack of directional elements, steered down by the tilt. A user's antennas are isotropic and lie on a
-level line. Neighbouring elements are half a wavelength apart, and polarisation follows the standard's model 2.
+level line. Neighbours on one level are half a wavelength apart, and polarisation follows the standard's model 2.
 """
 
 from dataclasses import dataclass
@@ -39,15 +39,19 @@ def element_field(zenith: Reals | float, azimuth: Reals) -> Reals:
     return field
 
 
-def port_field(zenith: Reals, azimuth: Reals, tilt: Reals, elements: int) -> Reals:
+def port_field(zenith: Reals, azimuth: Reals, tilt: Reals, elements: int, spacing: float) -> Reals:
     """The field of a stack of elements that share a port's power, with its phase taken at their middle.
 
-    For M elements it is `element_field` · sin(M ψ) / (√M sin ψ), with ψ = π/2 (cos θ + sin tilt). Arrays broadcast.
+    For M elements, d wavelengths apart, it is `element_field` · sin(M ψ) / (√M sin ψ), with ψ = π d (cos θ + sin tilt).
+    Arrays broadcast.
     """
     field = element_field(zenith, azimuth)
     if elements == 1:
         return field
-    half_step = np.pi / 2 * (np.cos(zenith) + np.sin(tilt))
+    half_step = np.pi * spacing * (np.cos(zenith) + np.sin(tilt))
+    lobe = np.pi * np.rint(half_step / np.pi)  # the main or a grating one, on which the fraction is 0 / 0
+    half_step = half_step - lobe
+    field = field * np.cos((elements - 1) * lobe)
     half_step = np.where(np.abs(half_step) < 1e-6, 1e-6, half_step)
     stacked: Reals = field * np.sin(elements * half_step) / (elements**0.5 * np.sin(half_step))
     return stacked
@@ -64,7 +68,7 @@ class Arrays:
 
     rows: int
     columns: int
-    row_elements: int  # from one row of ports to the next
+    row_spacing: float  # in wavelengths, from one row of ports to the next
     user_places: int  # along the user's line
     mixing: Reals  # [user's polarisations, BTS's, 4]: the weights of a ray's θθ, θφ, φθ and φφ parts
 
@@ -75,13 +79,13 @@ class Arrays:
         return cls(
             rows=radio.panel_rows,
             columns=radio.tx_antennas // (radio.panel_rows * len(tx)),
-            row_elements=radio.port_elements if directional else 1,
+            row_spacing=radio.vertical_spacing * (radio.port_elements if directional else 1),
             user_places=radio.rx_antennas // len(rx),
             mixing=np.einsum("ra,tb->rtab", rx, tx).reshape(len(rx), len(tx), 4).astype(np.float32),
         )
 
     def panel_steering(self, field: Reals, zenith: Reals, azimuth: Reals) -> Complexes:
-        """[rows · columns, ...]: field · exp(jπ (column · sin θ sin φ + row · `row_elements` · cos θ)).
+        """[rows · columns, ...]: field · exp(jπ (column · sin θ sin φ + 2 row · `row_spacing` · cos θ)).
 
         The zenith θ and the azimuth φ, which counts from the boresight, have the shape of `field`.
         """
@@ -92,7 +96,7 @@ class Arrays:
             for column in range(1, self.columns):
                 np.multiply(steering[0, column - 1], sideways, out=steering[0, column])
         if self.rows > 1:
-            upward = phasor(np.pi * self.row_elements * np.cos(zenith))
+            upward = phasor(_TURN * self.row_spacing * np.cos(zenith))
             for row in range(1, self.rows):
                 np.multiply(steering[row - 1], upward, out=steering[row])
         return steering.reshape(-1, *field.shape)

@@ -112,7 +112,7 @@ def distant_gains(layout: Layout, radio: RadioSettings, level: Level, distance_m
 
 def _antenna_gains(radio: RadioSettings, zenith: Reals, azimuth: Reals, tilt: Reals) -> Reals:
     elements = 1 if radio.propagation == "power_law" else radio.port_elements
-    return port_field(zenith, azimuth, tilt, elements) ** 2
+    return port_field(zenith, azimuth, tilt, elements, radio.vertical_spacing) ** 2
 
 
 class Sight(NamedTuple):

@@ -96,7 +96,7 @@ class Clustered:
         bts = self._site_bts[sites[clusters.link % len(sites)]].T[..., None]
         azimuth = azimuth - sectors.boresight[bts].astype(np.float32, order="C")
         tilt = sectors.tilt[bts].astype(np.float32, order="C")
-        return port_field(zenith, azimuth, tilt, self._radio.port_elements), azimuth
+        return port_field(zenith, azimuth, tilt, self._radio.port_elements, self._radio.vertical_spacing), azimuth
 
     def _arrivals(self, clusters: Scatterers, users: Indices, time_ms: float) -> tuple[Complexes, Reals]:
         """What the rays bring at this time, [Nr, the BTS's polarisations, clusters, rays], and their Doppler shifts.

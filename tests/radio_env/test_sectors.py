@@ -30,7 +30,7 @@ def test_a_port_is_the_weighted_sum_of_its_elements():
     zenith, tilt = np.radians(np.arange(181.0)), np.radians(12)
     weights = np.exp(-1j * np.pi * np.arange(10) * np.cos(np.pi / 2 + tilt)) / np.sqrt(10)
     summed = np.exp(1j * np.pi * np.cos(zenith)[:, None] * np.arange(10)) @ weights
-    field = port_field(zenith, np.zeros(181), tilt, 10)
+    field = port_field(zenith, np.zeros(181), tilt, 10, 0.5)
     np.testing.assert_allclose(np.abs(field), np.abs(summed) * element_field(zenith, np.zeros(181)), atol=1e-6)
     assert field.argmax() == 102
 
