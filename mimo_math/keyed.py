@@ -34,6 +34,8 @@ class Purpose(IntEnum):
     HEADING = 25
     REPLAY = 26
     EXCESS_DELAY = 27
+    CARS = 28
+    CAR_BODY = 29
 
 
 def key(*parts: int) -> int:

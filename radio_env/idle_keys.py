@@ -7,6 +7,7 @@ from radio_env.world import World
 
 _STACK = ("radio.port_elements", "radio.tilt_deg")
 _PANEL = ("radio.panel_rows", "radio.tx_polarisation", "radio.rx_polarisation")
+_CARS = ("network.car_share", "radio.car_speed_kmh")
 _INDOORS = ("network.indoor_share", "network.high_loss_share")
 
 
@@ -19,7 +20,7 @@ def _beside_a_file(world: World) -> Iterator[Idle]:
     layout = ("network.clusters", "network.wraparound", "network.sectors", "network.horizon_sites", "network.radius_m")
     models = ("radio.propagation", "radio.fading", "radio.tr38901_version", *_STACK, *_PANEL, *_INDOORS)
     yield Idle(
-        (*layout, *models, "radio.vertical_spacing"),
+        (*layout, *models, *_CARS, "radio.vertical_spacing"),
         "with radio.channels, whose file holds the whole network; leave it out",
     )
     if world.file and not world.file.snapshot:
@@ -33,6 +34,10 @@ def _of_the_models(world: World) -> Iterator[Idle]:
     yield Idle(("radio.traced_from",), "without radio.channels; leave it out")
     if not network.indoor_share:
         yield Idle(("network.high_loss_share",), "when no user is indoors; set network.indoor_share")
+    if not network.car_share:
+        yield Idle(("radio.car_speed_kmh",), "when no user is in a car; set network.car_share")
+    if network.indoor_share == 1:
+        yield Idle(_CARS, "when every user is indoors; lower network.indoor_share")
     if network.sectors == 1:
         yield Idle(_STACK, "on omnidirectional sites; set network.sectors")
     if radio.port_elements == 1:

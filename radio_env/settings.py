@@ -37,6 +37,7 @@ class NetworkSettings(Settings):
     high_loss_share: float = Field(
         0.5, ge=0, le=1, description="The share of indoor users behind TR 38.901's high-loss wall."
     )
+    car_share: float = Field(0.0, ge=0, le=1, description="tr38901: the share of outdoor users who are in cars.")
     wraparound: bool = Field(True, description="Wrap the hexagonal network around, so that it has no border.")
     surround: bool = Field(
         False, description="Add the interference of an endless plane of sites at the same density and load."
@@ -129,6 +130,7 @@ class RadioSettings(Settings):
     speed_kmh: float | None = Field(
         None, ge=0, le=500, description="User speed. Unset: rayleigh fades anew in each slot, and tr38901 takes 3."
     )
+    car_speed_kmh: float = Field(30.0, ge=0, le=500, description="The speed of the users of network.car_share.")
     propagation: Literal["power_law", "uma", "umi"] = Field(
         "power_law", description="The paper's path loss, or urban macro or micro of 3GPP TR 38.901."
     )
@@ -246,4 +248,9 @@ class RadioSettings(Settings):
 
     @property
     def doppler_hz(self) -> float:
+        """Of the users who are not in cars. `World.doppler_hz` is the largest of all."""
         return (self.speed_kmh or 0.0) / 3.6 * self.carrier_ghz * 1e9 / LIGHT_M_PER_S
+
+    @property
+    def car_doppler_hz(self) -> float:
+        return self.car_speed_kmh / 3.6 / self.wavelength_m

@@ -31,6 +31,10 @@ def settled(network: NetworkSettings, radio: RadioSettings) -> tuple[NetworkSett
         return fitting.fitted(read_channels(radio), network, radio)
     if radio.clustered and radio.speed_kmh is None:
         radio = radio.model_copy(update={"speed_kmh": _WALKING_KMH})
+    if network.car_share and not radio.clustered:
+        raise InputError(
+            'network.car_share: needs radio.fading = "tr38901", since Rayleigh fading has one speed for all'
+        )
     if network.surround and radio.propagation == "power_law" and radio.path_loss_exponent <= 2:
         raise InputError(
             "network.surround: an endless plane of sites gives infinite interference unless "
@@ -89,14 +93,28 @@ class World:
         return world
 
     @property
+    def doppler_hz(self) -> float:
+        """The largest shift of any user."""
+        return max(doppler_hz for doppler_hz, share in self._dopplers if share)
+
+    @property
+    def _dopplers(self) -> list[tuple[float, float]]:
+        """Each largest shift in Hz, with the share of the users who have it."""
+        if self.file:
+            return [(self.file.doppler_hz, 1.0)]
+        in_cars = self.network.car_share * (1 - self.network.indoor_share)
+        return [(self.radio.doppler_hz, 1 - in_cars), (self.radio.car_doppler_hz, in_cars)]
+
+    @property
     def channel_bytes(self) -> float:
         """About what the channels of one drop take up in all clusters together."""
         if not (self.file or self.radio.clustered):
             return 0.0
         from radio_env.channel_files.replay import HELD_STEPS  # these load numba
-        from radio_env.channels.ray_sum import MOMENTS
+        from radio_env.channels.ray_sum import moment_count
 
-        held = HELD_STEPS if self.file and self.file.steps else MOMENTS
+        moments = sum(share * moment_count(doppler_hz, self.radio.slot_ms) for doppler_hz, share in self._dopplers)
+        held = HELD_STEPS if self.file and self.file.steps else moments
         seen = np.mean([len(near) for near in self.near]) / self.cluster_count * len(self.layout.bts)
         helping = len(self.layout.bts) / self.cluster_count * min(self.cluster_count - 1, 3)
         (_, rx, tx), tones = self.radio.shape, len(self.radio.grid.tones_hz)

@@ -39,7 +39,7 @@ class Replay:
         if self._contents.steps is not None:
             return _Stepped(self, users, bts, self._radio.tx_antennas)
         rays_at = partial(self._rays, users, bts)
-        return RaySum(self._radio, len(users), len(bts), self._contents.doppler_hz, rays_at)
+        return RaySum(self._radio, np.full(len(users), self._contents.doppler_hz), len(bts), rays_at)
 
     def step_at(self, time_ms: float) -> float:
         if self._contents.snapshot:
@@ -63,14 +63,14 @@ class Replay:
         scaled = np.ascontiguousarray(np.moveaxis(values * self._amplitude, -1, 0), np.complex64)
         return scaled.reshape(len(tones_hz), len(users), rx, len(bts) * tx)
 
-    def _rays(self, users: Indices, bts: Indices, time_ms: float) -> Iterator[Rays]:
+    def _rays(self, users: Indices, bts: Indices, chosen: Indices, time_ms: float) -> Iterator[Rays]:
         """One user's at a time. Where each antenna pair has its own delays, each is a link."""
         _, rx, tx = self._radio.shape
         places = np.arange(rx * len(bts) * tx).reshape(rx, len(bts), tx)
         delays_s, dopplers_hz = self._paths
         by_pair = delays_s.shape[1] * delays_s.shape[3] > 1
         entry = places.reshape(-1, 1) if by_pair else places.swapaxes(0, 1).reshape(len(bts), -1)
-        for n, user in enumerate(users):
+        for n, user in enumerate(users[chosen]):
             delay_s = delays_s[user][:, bts].reshape(len(entry), -1)
             doppler_hz = dopplers_hz[user][:, bts].reshape(delay_s.shape).astype(float)
             gains = complex_at(self._coefficients, (user, ..., 0))[:, bts]
@@ -78,7 +78,8 @@ class Replay:
             used = delay_s >= 0
             moved = np.exp(2j * np.pi * doppler_hz[used] * (time_ms - self._start_ms) / 1000)
             yield Rays(
-                gains=gains[:, used] * (moved * self._amplitude),
+                received=moved[None] * self._amplitude,
+                sent=gains[:, used],
                 doppler_hz=doppler_hz[used],
                 delay_s=delay_s[used],
                 link_start=np.append(0, used.sum(axis=1).cumsum()),

@@ -1,4 +1,4 @@
-"""Who is indoors, on which floor and behind which wall: 3GPP TR 38.901 V16.1, clause 7.4.3.1."""
+"""Who is in a car or indoors, on which floor and behind which wall: 3GPP TR 38.901, clause 7.4.3."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,6 +16,7 @@ _FEWEST_FLOORS, _MOST_FLOORS = 4, 8
 _DEEPEST_M = 25.0
 _INSIDE_DB_PER_M = 0.5
 _LOW_SPREAD_DB, _HIGH_SPREAD_DB = 4.4, 6.5
+_CAR_DB, _CAR_SPREAD_DB = 9.0, 5.0
 
 
 class Level(NamedTuple):
@@ -29,9 +30,10 @@ class Whereabouts(NamedTuple):
     """Each is [users, 1], to go with arrays of links."""
 
     indoor: Flags
+    in_car: Flags
     height_m: Reals
     depth_m: Reals  # from the outer wall
-    loss_db: Reals  # through the wall and inside
+    loss_db: Reals  # through the wall and inside, or into the car
 
     def by_level(self) -> Iterator[tuple[Level, Flags]]:
         """Each level that occurs, and [users]: who is on it."""
@@ -53,9 +55,9 @@ def wall_loss_db(carrier_ghz: float, high: bool, version: int) -> float:
 
 
 def whereabouts(network: NetworkSettings, radio: RadioSettings, drop_key: int, users: Indices) -> Whereabouts:
-    if not network.indoor_share or radio.propagation == "power_law":
+    if not (network.indoor_share or network.car_share) or radio.propagation == "power_law":
         none = np.zeros((len(users), 1))
-        return Whereabouts(indoor=none > 0, height_m=none + USER_HEIGHT_M, depth_m=none, loss_db=none)
+        return Whereabouts(indoor=none > 0, in_car=none > 0, height_m=none + USER_HEIGHT_M, depth_m=none, loss_db=none)
     draws = keyed.uniform(keyed.key(drop_key, Purpose.INDOORS), np.arange(6)[:, None, None], users[:, None])
     inside, building, storey, wall, *depths = draws
     indoor = inside < network.indoor_share
@@ -67,9 +69,12 @@ def whereabouts(network: NetworkSettings, radio: RadioSettings, drop_key: int, u
         wall_loss_db(radio.carrier_ghz, high=True, version=radio.tr38901_version) + _HIGH_SPREAD_DB * scatter,
         wall_loss_db(radio.carrier_ghz, high=False, version=radio.tr38901_version) + _LOW_SPREAD_DB * scatter,
     )
+    in_car = ~indoor & (keyed.uniform(keyed.key(drop_key, Purpose.CARS), users[:, None]) < network.car_share)
+    car_db = _CAR_DB + _CAR_SPREAD_DB * keyed.normal(keyed.key(drop_key, Purpose.CAR_BODY), users[:, None])
     return Whereabouts(
         indoor=indoor,
+        in_car=in_car,
         height_m=USER_HEIGHT_M + indoor * FLOOR_M * np.floor(storey * floors),
         depth_m=indoor * depth_m,
-        loss_db=indoor * (wall_db + _INSIDE_DB_PER_M * depth_m),
+        loss_db=indoor * (wall_db + _INSIDE_DB_PER_M * depth_m) + in_car * car_db,
     )

@@ -16,7 +16,7 @@ from radio_env.clustered.large_scale import large_scale
 from radio_env.clustered.scatterers import RAYS, Scatterers
 from radio_env.clustered.tables import table
 
-_BATCH_PAIRS = 6000  # antenna pairs whose rays are made at once: many, yet few enough to stay in the cache
+_BATCH_LINKS = 200  # whose rays are made at once: many, yet few enough to stay in the cache
 
 
 class Clustered:
@@ -35,7 +35,7 @@ class Clustered:
         sites, column = self._sites_of(bts)
         sectors = self._site_bts.shape[1]
         gains = np.empty((len(users), len(sites) * sectors))
-        for rows in _batches(len(users), _BATCH_PAIRS // 8 // max(len(sites), 1)) if len(sites) else ():
+        for rows in _batches(len(users), 4 * _BATCH_LINKS // max(len(sites), 1)) if len(sites) else ():
             clusters = self.scatterers(users[rows], positions[rows], sites)
             field, _ = self._departures(clusters, sites, clusters.angles("ZSD"))
             match = np.where(
@@ -47,32 +47,38 @@ class Clustered:
         return gains[:, column]
 
     def links(self, users: Indices, positions: Complexes, bts: Indices, gains: Reals) -> Links:
-        rays_at = partial(self.rays, users, positions, bts)
-        return RaySum(self._radio, len(users), len(bts), self._radio.doppler_hz, rays_at)
+        return RaySum(self._radio, self._doppler_hz(users), len(bts), partial(self.rays, users, positions, bts))
 
     def scatterers(self, users: Indices, positions: Complexes, sites: Indices) -> Scatterers:
         sight = self._propagation.sight(users, positions, sites)
         return Scatterers(self._table, large_scale(self._radio, self._propagation.key, sight))
 
-    def rays(self, users: Indices, positions: Complexes, bts: Indices, time_ms: float) -> Iterator[Rays]:
+    def rays(
+        self, users: Indices, positions: Complexes, bts: Indices, chosen: Indices, time_ms: float
+    ) -> Iterator[Rays]:
         sites, column = self._sites_of(bts)
         entry = self._entries(len(sites), column)
-        for rows in _batches(len(users), _BATCH_PAIRS // entry.size):
+        users, positions = users[chosen], positions[chosen]
+        for rows in _batches(len(users), _BATCH_LINKS // len(sites)):
             clusters = self.scatterers(users[rows], positions[rows], sites)
             received, doppler_hz = self._arrivals(clusters, users[rows][clusters.link // len(sites)], time_ms)
             zenith = clusters.angles("ZSD")
             field, azimuth = self._departures(clusters, sites, zenith)
             sent = self._arrays.panel_steering(field, zenith, azimuth)
-            # [sectors, Nr, places on the panel, its polarisations, clusters, rays]
-            gains = np.multiply(sent.swapaxes(0, 1)[:, None, :, None], received[:, None], order="C")
             yield Rays(
-                gains=gains.reshape(entry.shape[1], -1),
+                received=received.reshape(-1, doppler_hz.size),
+                sent=sent.reshape(-1, doppler_hz.size),
                 doppler_hz=doppler_hz.ravel(),
                 delay_s=clusters.delays_s().ravel(),
                 link_start=clusters.link_start * RAYS,
                 user=rows.repeat(len(sites)),
                 entry=np.tile(entry, (len(rows), 1)),
             )
+
+    def _doppler_hz(self, users: Indices) -> Reals:
+        """The largest shift of each."""
+        in_car = self._propagation.whereabouts(users).in_car[:, 0]
+        return np.where(in_car, self._radio.car_doppler_hz, self._radio.doppler_hz)
 
     def _sites_of(self, bts: Indices) -> tuple[Indices, Indices]:
         """The sites of these BTSs, and each BTS's place in the flat table [those sites, sectors]."""
@@ -81,11 +87,12 @@ class Clustered:
         return sites, which * self._site_bts.shape[1] + sector
 
     def _entries(self, sites: int, column: Indices) -> Indices:
-        """[sites, sectors · Nr · Nt]: see `Rays.entry`."""
+        """[sites, Nr · the BTS's polarisations · places on the panel · sectors]: see `Rays.entry`."""
         _, rx, tx = self._radio.shape
         entry = np.full((sites * self._site_bts.shape[1], rx, tx), -1)
         entry[column] = np.arange(rx * len(column) * tx).reshape(rx, -1, tx).swapaxes(0, 1)
-        return entry.reshape(sites, -1)
+        by_part = entry.reshape(sites, self._site_bts.shape[1], rx, -1, self._radio.tx_polarisations)
+        return by_part.transpose(0, 2, 4, 3, 1).reshape(sites, -1)
 
     def _departures(self, clusters: Scatterers, sites: Indices, zenith: Reals) -> tuple[Reals, Reals]:
         """[sectors, clusters, rays]: a port's field along each ray, and the ray's azimuth from the boresight."""
@@ -106,7 +113,7 @@ class Clustered:
         draws = keyed.uniform(keyed.key(self._propagation.key, Purpose.HEADING), np.arange(2)[:, None], users)
         heading, line = (2 * np.pi * draws[..., None]).astype(np.float32)
         level, azimuth = np.sin(clusters.angles("ZSA")), clusters.angles("ASA")
-        doppler_hz = self._radio.doppler_hz * (level * np.cos(azimuth - heading)).astype(float)
+        doppler_hz = self._doppler_hz(users)[:, None] * (level * np.cos(azimuth - heading)).astype(float)
         turns = doppler_hz * (time_ms / 1000)
         parts = clusters.polarisation(self._radio.wavelength_m)
         mixing = self._arrays.mixing

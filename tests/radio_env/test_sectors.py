@@ -138,3 +138,18 @@ def test_the_large_scale_calibration(preset, coupling_db, sir_db):
     users = columns(simulate({"run.drops": 3}, preset).users)
     np.testing.assert_allclose(np.percentile(users["coupling_db"], [5, 25, 50, 75, 95]), coupling_db, atol=2)
     np.testing.assert_allclose(np.percentile(users["sir_db"], [5, 25, 50, 75, 95]), sir_db, atol=1)
+
+
+@pytest.mark.parametrize("elements", [4, 7])
+def test_a_wide_stack_is_the_sum_of_its_elements_on_a_grating_lobe_too(elements):
+    tilt, heights = np.radians(15), 0.8 * (np.arange(elements) - (elements - 1) / 2)
+    zenith = np.append(np.linspace(0, np.pi, 181), np.arccos(1 / 0.8 - np.sin(tilt))).astype(np.float32)
+    stack = np.exp(2j * np.pi * np.outer(np.cos(zenith) + np.sin(tilt), heights)).sum(axis=1) / np.sqrt(elements)
+    field = port_field(zenith, np.zeros_like(zenith), np.float32(tilt), elements, 0.8)
+    np.testing.assert_allclose(field, element_field(zenith, np.zeros(182)) * stack, atol=1e-4)
+
+
+def test_coated_glass_of_v19():
+    """At 28 GHz it loses 28.48 dB, and concrete lets nothing through."""
+    assert wall_loss_db(28, True, 19) == pytest.approx(5 + 28.48 + 1.549, abs=1e-3)
+    assert wall_loss_db(28, False, 19) == wall_loss_db(28, False, 16)
