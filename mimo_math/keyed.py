@@ -33,6 +33,9 @@ class Purpose(IntEnum):
     CLUSTERS = 24
     HEADING = 25
     REPLAY = 26
+    EXCESS_DELAY = 27
+    CARS = 28
+    CAR_BODY = 29
 
 
 def key(*parts: int) -> int:

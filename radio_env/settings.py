@@ -13,7 +13,7 @@ from mimo_base.settings import SUBBAND_MHZ, Settings, file_field
 
 HEX_CLUSTERS = {1: (1, 0), 3: (1, 1), 7: (2, 1), 19: (3, 2)}
 """Cluster sizes that tile the plane, each with the step (i, j) between clusters: size = i² + ij + j²."""
-_LIGHT_M_PER_S = 299_792_458
+LIGHT_M_PER_S = 299_792_458
 _PLAIN = PhySettings.model_construct()
 
 
@@ -37,6 +37,7 @@ class NetworkSettings(Settings):
     high_loss_share: float = Field(
         0.5, ge=0, le=1, description="The share of indoor users behind TR 38.901's high-loss wall."
     )
+    car_share: float = Field(0.0, ge=0, le=1, description="tr38901: the share of outdoor users who are in cars.")
     wraparound: bool = Field(True, description="Wrap the hexagonal network around, so that it has no border.")
     surround: bool = Field(
         False, description="Add the interference of an endless plane of sites at the same density and load."
@@ -129,11 +130,15 @@ class RadioSettings(Settings):
     speed_kmh: float | None = Field(
         None, ge=0, le=500, description="User speed. Unset: rayleigh fades anew in each slot, and tr38901 takes 3."
     )
+    car_speed_kmh: float = Field(30.0, ge=0, le=500, description="The speed of the users of network.car_share.")
     propagation: Literal["power_law", "uma", "umi"] = Field(
         "power_law", description="The paper's path loss, or urban macro or micro of 3GPP TR 38.901."
     )
     fading: Literal["rayleigh", "tr38901"] = Field(
         "rayleigh", description="Independent for each antenna pair, or the clustered model of uma and umi."
+    )
+    tr38901_version: Literal[16, 19] = Field(
+        16, description="uma, umi: the release of TR 38.901 that gives the spreads and the loss of coated glass."
     )
     channels: str | None = file_field("A .npy, .npz or .mat file, which replaces layout, propagation and fading.")
     traced_from: Literal["bts", "users"] = Field("bts", description="channels: who the file's transmitters are.")
@@ -146,6 +151,9 @@ class RadioSettings(Settings):
     noise_figure_db: float = Field(9.0, ge=0, le=30, description="uma, umi, channels: the users' noise figure.")
     port_elements: int = Field(10, ge=1, le=64, description="Sectors: elements in the vertical stack of each antenna.")
     tilt_deg: float = Field(12.0, ge=-90, le=90, description="Sectors: how far that stack steers below the horizon.")
+    vertical_spacing: float = Field(
+        0.5, gt=0, le=4, description="Wavelengths from an element to the one above, in a stack and between rows."
+    )
     panel_rows: int = Field(1, ge=1, le=256, description="tr38901: rows of antennas on a BTS's panel.")
     tx_polarisation: Literal["vertical", "cross"] | None = Field(
         None, description="tr38901: cross is ±45°. Unset: cross if a row has an even number of antennas."
@@ -219,7 +227,7 @@ class RadioSettings(Settings):
 
     @property
     def wavelength_m(self) -> float:
-        return _LIGHT_M_PER_S / (self.carrier_ghz * 1e9)
+        return LIGHT_M_PER_S / (self.carrier_ghz * 1e9)
 
     @property
     def moving(self) -> bool:
@@ -240,4 +248,9 @@ class RadioSettings(Settings):
 
     @property
     def doppler_hz(self) -> float:
-        return (self.speed_kmh or 0.0) / 3.6 * self.carrier_ghz * 1e9 / _LIGHT_M_PER_S
+        """Of the users who are not in cars. `World.doppler_hz` is the largest of all."""
+        return (self.speed_kmh or 0.0) / 3.6 * self.carrier_ghz * 1e9 / LIGHT_M_PER_S
+
+    @property
+    def car_doppler_hz(self) -> float:
+        return self.car_speed_kmh / 3.6 / self.wavelength_m

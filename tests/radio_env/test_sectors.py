@@ -30,7 +30,7 @@ def test_a_port_is_the_weighted_sum_of_its_elements():
     zenith, tilt = np.radians(np.arange(181.0)), np.radians(12)
     weights = np.exp(-1j * np.pi * np.arange(10) * np.cos(np.pi / 2 + tilt)) / np.sqrt(10)
     summed = np.exp(1j * np.pi * np.cos(zenith)[:, None] * np.arange(10)) @ weights
-    field = port_field(zenith, np.zeros(181), tilt, 10)
+    field = port_field(zenith, np.zeros(181), tilt, 10, 0.5)
     np.testing.assert_allclose(np.abs(field), np.abs(summed) * element_field(zenith, np.zeros(181)), atol=1e-6)
     assert field.argmax() == 102
 
@@ -88,7 +88,7 @@ def test_a_sites_sectors_work_together_without_backhaul():
 
 
 def test_wall_losses_of_table_7_4_3_2():
-    losses = [wall_loss_db(ghz, high) for ghz in (3.5, 28) for high in (False, True)]
+    losses = [wall_loss_db(ghz, high, 16) for ghz in (3.5, 28) for high in (False, True)]
     np.testing.assert_allclose(losses, [12.70, 26.85, 17.83, 37.95], atol=0.01)
 
 
@@ -138,3 +138,18 @@ def test_the_large_scale_calibration(preset, coupling_db, sir_db):
     users = columns(simulate({"run.drops": 3}, preset).users)
     np.testing.assert_allclose(np.percentile(users["coupling_db"], [5, 25, 50, 75, 95]), coupling_db, atol=2)
     np.testing.assert_allclose(np.percentile(users["sir_db"], [5, 25, 50, 75, 95]), sir_db, atol=1)
+
+
+@pytest.mark.parametrize("elements", [4, 7])
+def test_a_wide_stack_is_the_sum_of_its_elements_on_a_grating_lobe_too(elements):
+    tilt, heights = np.radians(15), 0.8 * (np.arange(elements) - (elements - 1) / 2)
+    zenith = np.append(np.linspace(0, np.pi, 181), np.arccos(1 / 0.8 - np.sin(tilt))).astype(np.float32)
+    stack = np.exp(2j * np.pi * np.outer(np.cos(zenith) + np.sin(tilt), heights)).sum(axis=1) / np.sqrt(elements)
+    field = port_field(zenith, np.zeros_like(zenith), np.float32(tilt), elements, 0.8)
+    np.testing.assert_allclose(field, element_field(zenith, np.zeros(182)) * stack, atol=1e-4)
+
+
+def test_coated_glass_of_v19():
+    """At 28 GHz it loses 28.48 dB, and concrete lets nothing through."""
+    assert wall_loss_db(28, True, 19) == pytest.approx(5 + 28.48 + 1.549, abs=1e-3)
+    assert wall_loss_db(28, False, 19) == wall_loss_db(28, False, 16)
