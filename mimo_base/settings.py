@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic.fields import FieldInfo
 
-SLOT_MS = 1.0
 SUBBAND_MHZ = 0.18
 
 

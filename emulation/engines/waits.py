@@ -128,7 +128,7 @@ class _Search:
         """A wait that neither the channel's change nor a packet's delay would show."""
         radio, sync, file = self._scenario.radio, self._scenario.sync, self._job.world.file
         by_file = file and (radio.speed_kmh is None or not file.snapshot)
-        doppler_hz = _FILE_DOPPLER_HZ if by_file else radio.doppler_hz
+        doppler_hz = _FILE_DOPPLER_HZ if by_file else self._job.world.doppler_hz
         offset_hz = sync.frequency_ppb * radio.carrier_ghz if self._job.needs_common_clocks else 0.0
         radians_per_ms = 2 * math.pi * (doppler_hz + offset_hz) * radio.moving / 1000
         longest_ms = _HARMLESS_MS if self._job.demand else self._job.timeline.slot_ms

@@ -120,7 +120,9 @@ def rates_over_time(runs: Sequence[Run]) -> Figure:
                 )
             figure.legend(loc="outside lower center", ncols=4, frameon=False)
         axes.locator_params("x", integer=True)
-        axes.set(xlabel="Slot (1 ms each)", ylabel="Sum rate per cell (bit/s/Hz)", ylim=0)
+        slots_ms = {(run.summary["carrier"] or {"slot_ms": 1})["slot_ms"] for run in runs}
+        lengths = f" ({slots_ms.pop():g} ms each)" if len(slots_ms) == 1 else ""
+        axes.set(xlabel="Slot" + lengths, ylabel="Sum rate per cell (bit/s/Hz)", ylim=0)
         return figure
 
 
