@@ -145,6 +145,22 @@ def extent(summary: dict[str, Any]) -> str:
     return f"{stations}, {users}; {length}, {network['bandwidth_mhz']:g} MHz"
 
 
+def carrier(summary: dict[str, Any]) -> list[str]:
+    """A sentence on the NR carrier, if there is one."""
+    used, phy = summary["carrier"], summary["scenario"].get("phy", {})
+    if not (phy.get("scs_khz") or phy.get("tdd")):
+        return []
+    parts = [f"slots of {used['slot_ms']:g} ms"]
+    if used["prbs"]:
+        parts.append(f"{used['prbs']} PRBs at {phy['scs_khz']} kHz")
+    if used["prgs"]:
+        sample = f", of which {used['emulated_subbands']} emulated" * (used["emulated_subbands"] < used["prgs"])
+        parts.append(counted(used["prgs"], "PRG") + sample)
+    if phy["tdd"]:
+        parts.append(f"{phy['tdd']}, which is {used['downlink_share']:.1%} downlink")
+    return [f"Carrier: {'; '.join(parts)}. Rates are over the whole bandwidth and all the time."]
+
+
 def traffic_load(summary: dict[str, Any]) -> str:
     traffic = summary["traffic"]
     packets = ", ".join(f"{count:,} {status}" for status, count in traffic["packets"].items() if count)
@@ -196,6 +212,7 @@ def standalone_settings(keys: Mapping[str, Any]) -> str:
         f"{counted(streams, 'planned stream')} a user" if streams else "all streams",
         f"selection power {keys['control.selection_power']}",
         *(["an estimate of the CSI's error"] if keys["control.robust"] else []),
+        *([f"listening at {keys['control.listening']:g} times the price"] if keys.get("control.listening") else []),
         *(["prediction"] if keys["csi.predict"] else []),
     ]
     return printable(listed(parts))

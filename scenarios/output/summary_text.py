@@ -8,6 +8,7 @@ from scenarios.output.figures import (
     alone_share,
     block_errors,
     busiest_links,
+    carrier,
     extent,
     messages_sent,
     number,
@@ -85,7 +86,7 @@ def _where(run: dict[str, Any]) -> list[str]:
 
 def _title(summary: dict[str, Any]) -> list[str]:
     network = summary["network"]
-    lines = [wrapped(f"{summary['scenario']['name']}: {extent(summary)}")]
+    lines = [wrapped(f"{summary['scenario']['name']}: {extent(summary)}"), *map(wrapped, carrier(summary))]
     if rows := network["site_file"]:
         others = {
             "more cells at those sites": rows["merged"],

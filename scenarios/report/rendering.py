@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from scenarios.output.figures import DIRECTION_NAMES, RATE_NAMES, extent, number, reading
+from scenarios.output.figures import DIRECTION_NAMES, RATE_NAMES, carrier, extent, number, reading
 from scenarios.output.plotting import svg
 from scenarios.output.sweep_text import worst_link
 
@@ -14,7 +14,12 @@ _LOADER = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
 _ENVIRONMENT = jinja2.Environment(loader=_LOADER, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
 _ENVIRONMENT.filters.update(number=number, svg=lambda plot: Markup(svg(plot())))
 _ENVIRONMENT.globals.update(
-    rate_names=RATE_NAMES, direction_names=DIRECTION_NAMES, extent=extent, reading=reading, worst_link=worst_link
+    rate_names=RATE_NAMES,
+    direction_names=DIRECTION_NAMES,
+    carrier=carrier,
+    extent=extent,
+    reading=reading,
+    worst_link=worst_link,
 )
 
 

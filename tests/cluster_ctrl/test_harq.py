@@ -6,21 +6,23 @@ import pytest
 from bts_agent.bts import Bts
 from messages import PrecoderCommand, ProtocolError, decode, encode
 from messages.blocks import Block, PhySettings, pack_blocks, unpack_blocks
+from messages.frame import Frame
+from messages.payload import Acks
 from messages.radio import Measurement, Shape
 from messages.schemas import AckReport, Addressed, BlockCommand, WatchList
 from messages.settings import CsiSettings
 from messages.wire import to_wire
 from mimo_mac.link_layer.harq import Harq
 
-BLOCKS = [Block(user, process=0, start=2**40, bits=100, mcs=5, layers=2, attempt=0) for user in range(3)]
+BLOCKS = [Block(user, process=0, start=2**40, bits=100, mcs=5, streams=2, attempt=0) for user in range(3)]
 
 
 def acks(heard_round, decoded=(), failed=()):
-    return decode(encode(AckReport(round=9, sender=0, heard_round=heard_round, decoded=decoded, failed=failed)))
+    return Acks._make(decode(encode(AckReport(round=9, sender=0, acks=((heard_round, decoded, failed),)))).acks[0])
 
 
 def test_acks_move_the_outer_loop_and_silence_only_repeats_the_block():
-    harq = Harq(PhySettings(target_bler=0.2), users=3, delay_slots=4)
+    harq = Harq(PhySettings(target_bler=0.2), Frame(), users=3, delay_slots=4)
     harq.sent(0, BLOCKS)
     harq.receive(acks(0, decoded=(0,), failed=(1,)))
     harq.expire(6)
@@ -32,7 +34,7 @@ def test_acks_move_the_outer_loop_and_silence_only_repeats_the_block():
 
 
 def test_a_block_is_given_up_after_its_retries():
-    harq = Harq(PhySettings(harq_retries=2), users=1, delay_slots=0)
+    harq = Harq(PhySettings(harq_retries=2), Frame(), users=1, delay_slots=0)
     sent = [BLOCKS[0]._replace(process=harq.free_process(0))]
     for round_ in range(5):
         harq.sent(round_, sent[round_:])
@@ -43,7 +45,7 @@ def test_a_block_is_given_up_after_its_retries():
 
 
 def test_a_flush_frees_the_processes_of_blocks_under_way_and_of_failed_ones():
-    harq = Harq(PhySettings(), users=3, delay_slots=0)
+    harq = Harq(PhySettings(), Frame(), users=3, delay_slots=0)
     harq.sent(0, [block._replace(process=harq.free_process(block.user)) for block in BLOCKS])
     harq.receive(acks(0, failed=(0,)))
     harq.flush(lambda block: block.user < 2)

@@ -61,7 +61,9 @@ class Network:
 
         for c, air in enumerate(self.airs):
             sites = air.view.user_list.bts
-            seen = Users(air, SHAPE, receiver=None).feedback(number, (True,) * len(sites), air.channels(number))
+            seen = Users(air, SHAPE, receiver=None, frame=None).feedback(
+                number, (True,) * len(sites), air.channels(number)
+            )
             carry((c, self.stations[site].report(number, own)) for site, own in zip(sites, seen, strict=True))
         carry([item for controller in self.controllers for item in controller.schedule(number)])
         carry([item for controller in self.controllers for item in controller.answer(number)])

@@ -89,6 +89,7 @@ OTHER_VALUES = {
         "sectors": 3,
         "indoor_share": 0.5,
         "high_loss_share": 0.1,
+        "car_share": 0.5,
     },
     "radio": {
         "tx_antennas": 6,
@@ -111,6 +112,9 @@ OTHER_VALUES = {
         "panel_rows": 2,
         "tx_polarisation": "vertical",
         "rx_polarisation": "vertical",
+        "tr38901_version": 19,
+        "vertical_spacing": 0.8,
+        "car_speed_kmh": 60,
     },
     "control": {
         "scheduler": "msr",
@@ -128,8 +132,11 @@ OTHER_VALUES = {
         "sum_terms": 2,
         "robust": True,
         "fallback": "local",
+        "bts_layers": 1,
+        "listening": 1,
     },
     "csi": {
+        "estimation": "pilots",
         "error_db": -10,
         "bits": 8,
         "precoder_bits": 8,
@@ -139,9 +146,12 @@ OTHER_VALUES = {
         "hold_slots": 2,
         "watch_list": False,
     },
-    "phy": {"rate": "nr", "target_bler": 0.2, "harq_retries": 1, "gap_db": 4, "overhead": 0.1},
+    "pilots": {"ports": 8, "assignment": "greedy", "power_dbm": 0, "p0_dbm": -90, "alpha": 1, "noise_figure_db": 9},
+    "phy": {"rate": "nr", "target_bler": 0.2, "harq_retries": 1, "gap_db": 4, "overhead": 0.1}
+    | {"scs_khz": 30, "tdd": "DDDSU", "special_symbols": [6, 4, 4], "prg_prbs": 2, "sampled_prgs": 1}
+    | {"max_layers": 1, "harq_processes": 2, "ack_slots": 4},
     "traffic": {"model": "xr", "load_mbps": 1, "file_kb": 1, "arrivals": "missing.csv", "queue_kb": 1, "budget_ms": 5},
-    "sync": {"phase_deg": 10, "frequency_ppb": 100, "timing_ns": 100},
+    "sync": {"phase_deg": 10, "frequency_ppb": 100, "timing_ns": 100, "calibration_deg": 5, "calibration_db": 1},
     "backhaul": {"split": "iq", "iq_bits": 4},
     "backhaul.intra": LINK,
     "backhaul.inter": LINK,

@@ -97,6 +97,21 @@ def no_message_outruns_its_link(case):
 
 
 @law()
+def the_carrier_holds_what_is_sent(case):
+    """A slot without a downlink delivers nothing, and under nr no user gets more than TS 38.306's peak rate."""
+    result = run(case)
+    slots, pattern = columns(result, "slots"), case["phy.tdd"] or "D"
+    uplink = np.array([pattern[slot % len(pattern)] == "U" for slot in slots["slot"]])
+    require(not slots["sum_rate"][uplink].any() and not slots["active_bts"][uplink].any(), "a U slot has a downlink")
+    if case["phy.rate"] == "nr":
+        carrier, layers = result.summary["carrier"], case["phy.max_layers"] or case["radio.rx_antennas"]
+        prbs = carrier["prbs"] or result.summary["network"]["bandwidth_mhz"] * 106 / 20
+        peak_mbps = layers * 8 * 948 / 1024 * prbs * 168 * 0.86 / carrier["slot_ms"] / 1000
+        most_mbps = columns(result, "users")["rate_mbps"].max()
+        require(most_mbps <= 1.06 * peak_mbps, f"a user gets {most_mbps} Mbit/s, and the peak rate is {peak_mbps}")
+
+
+@law()
 def power_is_within_budget(case):
     """In the dumped slot, no BTS radiates more than its budget, and one that is off radiates nothing."""
     seen = watched(case)

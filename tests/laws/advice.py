@@ -145,6 +145,10 @@ def _cures(case, message):
             continue
         if key == "run.slots":
             yield longer(case, 4 * value)
+        elif key == "phy.harq_processes":
+            yield case | {key: 32}
+        elif key == "csi.period":
+            yield case | {key: case.scenario.frame.sounding_period(4 * case.scenario.report_period)}
         elif key.endswith(("_db", "_dbm")):
             yield case | {key: value + 12}
         elif verb.lower() == "lower":

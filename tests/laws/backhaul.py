@@ -33,13 +33,18 @@ def _improvements(case):
     better = {key: value for key, value in better.items() if value and (key in case.keys or "capacity" in key)}
     if case["csi.error_db"] is not None:
         better["csi.error_db"] = case["csi.error_db"] - 10
+    if case["csi.estimation"] == "pilots":
+        better["pilots.noise_figure_db"] = 0.0
+    if case["phy.rate"] == "nr" and case["phy.harq_processes"] < 32:
+        better["phy.harq_processes"] = 32
+    better |= {key: case[key] / 4 for key in ("sync.calibration_deg", "sync.calibration_db") if case[key]}
     widths = ["csi.bits", "csi.precoder_bits", *(["backhaul.iq_bits"] if case["backhaul.split"] == "iq" else [])]
     return better | {key: min(2 * case[key], 16) for key in widths if (case[key] or 32) < 16}
 
 
 @law(0.22, variants=_improvements)
 def better_never_loses(case, key):
-    """More capacity, less latency, jitter or loss, more bits, or less CSI error."""
+    """More capacity, less latency, jitter or loss, more bits or HARQ processes, or less CSI error."""
     value = _improvements(case)[key]
     if key.endswith("bits"):  # which take longer to send
         case = on_limitless_links(case)
@@ -98,6 +103,8 @@ def _sweeps(case):
         fullest = max(load[direction]["utilisation"] for direction in _DIRECTIONS[link])
         middles |= {capacity: case[capacity] * min(fullest, 1), latency: max(case[latency], 0.5)}
     middles |= {key: case[key] for key in ("radio.speed_kmh", "radio.bandwidth_mhz") if case[key]}
+    if case["phy.scs_khz"]:  # NR has only some
+        del middles["radio.bandwidth_mhz"]
     sweeps = {key: [float(f"{middle * 1.15**n:.3g}") for n in range(-2, 3)] for key, middle in middles.items()}
     power = "radio.power_dbm" if case.scenario.radio.absolute else "radio.edge_snr_db"
     return sweeps | {power: [case[power] + n for n in range(-2, 3)]}

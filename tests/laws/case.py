@@ -133,7 +133,8 @@ class Watched:
 @lru_cache(maxsize=24)
 def watched(case):
     """`simulate` keeps a dump only beside a report, which takes longer to draw than these runs take."""
-    slot = case["run.seed"] % case["run.slots"]
+    slots = [slot for slot in range(case["run.slots"]) if case.scenario.frame.downlink_share(slot)]
+    slot = slots[case["run.seed"] % len(slots)]
     with new_folder() as folder:
         result = run_into(folder, case.scenario, "local", None, False, True, slot, Watcher())
         with np.load(folder / f"slot_{slot}.npz") as dump:

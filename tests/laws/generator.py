@@ -14,6 +14,8 @@ from .case import DEADLINES, LINKS, THROUGHOUT, Case, slot_effort
 from .files import Arrivals, Channels, Place, Places, scattered
 
 _PLUGINS = "tests.laws.plugins"
+_SPACINGS_KHZ = {5: (15, 30), 10: (15, 30, 60), 20: (15, 30, 30, 60), 40: (15, 30), 100: (30, 30, 60, 120), 400: (120,)}
+_PATTERNS = ("DDDSU", "DDDSU", "DDDSU", "DDDDDDDSUU", "DDDSUDDSUU", "DSUUU", "DU")
 _EFFORT = 90  # of a run, if its least length allows
 
 
@@ -70,6 +72,8 @@ class _Draft:
         self._backhaul()
         self._outages()
         self._placement()
+        self._carrier()
+        self._pilots()
         return Case(self.keys)
 
     def _antennas(self):
@@ -305,6 +309,43 @@ class _Draft:
             outages.append(target | span)
         if outages:
             self.set("outages", outages)
+
+    def _carrier(self):
+        keys, clustered = self.keys, self.keys.get("radio.fading") == "tr38901"
+        if keys.get("radio.propagation"):
+            self.maybe(0.3, "radio.tr38901_version", 19)
+            self.maybe(0.2, "radio.vertical_spacing", 0.7, 0.8)
+        if clustered and self.maybe(0.2, "network.car_share", 0.5, 1):
+            self.maybe(0.5, "radio.car_speed_kmh", 0, 60, 120)
+        spacings = _SPACINGS_KHZ.get(self.mhz, ())
+        spacings = [own for own in spacings if own == 15 or self.moving]  # else a round might not fit into a slot
+        if spacings and self.maybe(0.5, "phy.scs_khz", *spacings):
+            if self.maybe(0.6, "phy.prg_prbs", 1, 2, 2, 4, 4, 8) and not (self.mhz == 5 and keys["phy.prg_prbs"] == 8):
+                self.set("phy.sampled_prgs", min(self.subbands, 3))
+        if self.maybe(0.5 if "phy.scs_khz" in keys else 0.1, "phy.tdd", *_PATTERNS):
+            self.maybe(0.3, "phy.special_symbols", [6, 4, 4], [12, 2, 0])
+            if "csi.period" in keys:
+                self.set("csi.period", 10, 20)
+        self.maybe(0.2, "phy.max_layers", 1, min(self.rx, 2))
+        self.maybe(0.1, "control.bts_layers", 1, 2, 8)
+        if keys.get("phy.rate") == "nr":
+            self.maybe(0.2, "phy.harq_processes", 4, 8, 32)
+            self.maybe(0.2, "phy.ack_slots", 0, 1, 4)
+
+    def _pilots(self):
+        keys = self.keys
+        if self.maybe(0.3, "csi.estimation", "pilots"):
+            keys.pop("csi.error_db", None)
+            self.maybe(0.6, "pilots.ports", 4, 8, 16, 48, 192)
+            self.maybe(0.3, "pilots.assignment", "greedy")
+            self.maybe(0.3, "pilots.power_dbm", 10, 26, 31)
+            self.maybe(0.3, "pilots.p0_dbm", -100, -86, -60)
+            self.maybe(0.3, "pilots.alpha", 0.5, 0.9, 1)
+            self.maybe(0.3, "pilots.noise_figure_db", 2, 9)
+        self.maybe(0.15, "sync.calibration_deg", 2, 5, 20)
+        self.maybe(0.1, "sync.calibration_db", 0.35, 1)
+        if keys["control.help"] == "none" and keys.get("control.precoder") in ("wmmse", "team"):
+            self.maybe(0.4, "control.listening", 0.3, 1, 3)
 
     def _placement(self):
         self.maybe(0.2, "placement.wave_drops", 1, 2, 8)

@@ -34,6 +34,10 @@ def _neutral_values(case):
         "sync.phase_deg": _HARDLY,
         "sync.frequency_ppb": _HARDLY,
         "sync.timing_ns": _HARDLY,
+        "sync.calibration_deg": _HARDLY,
+        "sync.calibration_db": _HARDLY,
+        "phy.max_layers": case["radio.rx_antennas"],
+        "control.bts_layers": 10_000,
         "control.target_rate": _HARDLY,
         **{f"{link}.loss": _HARDLY for link in LINKS},
     }
@@ -43,6 +47,9 @@ def _neutral_values(case):
         off["control.sum_terms"] = 10_000
     if case["control.precoder"] == "wmmse":
         off["control.plan_streams"] = case["radio.rx_antennas"]
+        off["control.listening"] = _HARDLY
+    if case["radio.fading"] == "tr38901":
+        off["network.car_share"] = _HARDLY
     if isinstance(sites := case.keys.get("network.sites"), Places):
         off["network.bounding_box"] = sites.box()
     return {key: value for key, value in off.items() if not case[key]}
@@ -102,7 +109,10 @@ def only_power_per_hertz_counts(case, way):
         "radio.power_dbm": case["radio.power_dbm"] + 10 * math.log10(factor),
         "sync.timing_ns": case["sync.timing_ns"] / factor,  # its phase slope spans the band
     }
-    case = on_limitless_links(case).without("traffic")
+    # NR has only some bandwidths, sizes its blocks in steps, and limits the users' power.
+    case = on_limitless_links(case).without("traffic", "phy.scs_khz", "phy.prg_prbs", "phy.sampled_prgs")
+    if case["csi.estimation"] == "pilots":
+        scaled["pilots.power_dbm"] = case["pilots.power_dbm"] + 10 * math.log10(factor)
     if case["radio.fading"] == "tr38901" or case["radio.channels"]:  # subbands that lie further apart fade less alike
         case |= {"radio.subbands": 1}
     require_alike(case, runs(scaled), 0.03, f"{factor} times the power and bandwidth")

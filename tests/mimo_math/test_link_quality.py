@@ -1,6 +1,6 @@
 """The MCS curves, against plain NumPy and SciPy."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -44,17 +44,28 @@ def test_block_errors_follow_the_curve_of_the_used_streams():
 def test_the_choice_is_the_best_of_all_that_meet_the_target():
     rng = np.random.default_rng(1)
     sinrs, offsets_db = 10 ** rng.uniform(-0.2, 2.7, (12, 3)), rng.uniform(-3, 1, 12)
-    choice = choose(sinrs, offsets_db, 10 ** (required_sinrs_db(0.02, None) / 10), least=0.05)
+    choice = choose(sinrs[:, None, :, None], offsets_db, 10 ** (required_sinrs_db(0.02, None) / 10), least=0.05)
     for user, own in enumerate(sinrs * 10 ** (offsets_db[:, None] / 10)):
         options = product(range(28), range(1, 4))
         best = max(n * EFFICIENCIES[m] for m, n in options if textbook_bler(np.sort(own)[-n:], m) <= 0.02)
         assert choice.used[user].sum() * EFFICIENCIES[choice.mcs[user]] == best
-        assert textbook_bler(own[choice.used[user]], choice.mcs[user]) <= 0.02
+        assert textbook_bler(own[choice.used[user, 0]], choice.mcs[user]) <= 0.02
+
+
+def test_a_block_has_the_same_layers_in_all_its_subbands_and_the_best_of_those():
+    sinrs = 10 ** np.random.default_rng(2).uniform(0, 2.7, (8, 3, 2, 1)) * [0.8, 1.2]  # on two tones
+    choice = choose(sinrs, np.zeros(8), 10 ** (required_sinrs_db(0.1, None) / 10), least=0.05)
+    bands = [list(own) for count in (1, 2, 3) for own in combinations(range(3), count)]
+    for user, own in enumerate(np.sort(sinrs, axis=2)[:, :, ::-1]):
+        options = product(range(28), (1, 2), bands)
+        best = max(n * len(b) * EFFICIENCIES[m] for m, n, b in options if textbook_bler(own[b, :n].ravel(), m) <= 0.1)
+        assert choice.used[user].sum() * EFFICIENCIES[choice.mcs[user]] == best
+        assert set(choice.used[user].sum(axis=1)) <= {0, choice.layers[user]}
 
 
 def test_weak_users_get_the_lowest_mcs_or_nothing_and_huge_plans_can_be_corrected():
     sinrs, required = np.array([[0.01, 0.1], [0.01, 0.02], [1e7, 0]]), 10 ** (required_sinrs_db(0.1, None) / 10)
-    choice = choose(sinrs, np.array([0, 0, -10.0]), required, least=0.05)
-    assert choice.used.tolist() == [[False, True], [False, False], [True, False]]
+    choice = choose(sinrs[:, None, :, None], np.array([0, 0, -10.0]), required, least=0.05)
+    assert choice.used[:, 0].tolist() == [[False, True], [False, False], [True, False]]
     assert choice.mcs[0] == 0
     assert choice.mcs[2] < 27

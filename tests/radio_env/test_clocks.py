@@ -38,8 +38,8 @@ def attempts(*shares):
     decoders, needed = Decoders(PhySettings(), 1, np.arange(1)), 10 ** (required_sinrs_db(0.1, None)[9] / 10)
     fates = []
     for attempt, own in enumerate(np.array(shares)[:, None]):
-        block = Block(user=0, process=0, start=0, bits=100, mcs=9, layers=2, attempt=attempt)
-        decoded = decoders.decode(attempt, [block], own * needed, own > 0)
+        block = Block(user=0, process=0, start=0, bits=100, mcs=9, streams=2, attempt=attempt)
+        decoded = decoders.decode(attempt, [block], own[..., None] * needed, own > 0)
         fates += [fate for fate, blocks in decoded._asdict().items() if blocks]
     return fates
 
