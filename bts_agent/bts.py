@@ -159,7 +159,7 @@ class Bts:
             raise ProtocolError(f"BTS {self._number} has no channel to finish a team precoder with")
         else:
             subbands = np.split(self._for_itself.estimate(fresh).channels, self._shape.subbands)
-            rows = [finished_rows(command, subband, own) for subband, own in enumerate(subbands)]
+            rows = np.concatenate([finished_rows(command, subband, own) for subband, own in enumerate(subbands)])
         if isinstance(command, BlockCommand | TeamCommand):
             return transmission(command.users, rows, self._shape.rx, command.blocks, command.streams)
         return transmission(command.users, rows, self._shape.rx)
@@ -189,14 +189,13 @@ class Bts:
             raise ProtocolError(f"BTS {self._number} is not set up to work alone")
         return Standalone(self._fallback)
 
-    def _commanded_rows(self, command: PrecoderCommand) -> list[Complexes]:
-        (_, streams, tx), counts = self._shape, list(map(len, command.users))
-        served, size = sum(counts), len(command.rows)
+    def _commanded_rows(self, command: PrecoderCommand) -> Complexes:
+        _, streams, tx = self._shape
+        served, size = sum(map(len, command.users)), len(command.rows)
         while streams > 1 and samples.packed_size(served, 2 * tx * streams, command.bits) > size:
             streams -= 1  # the length tells whether users have all Nr
         numbers = samples.unpack(command.rows, served, 2 * tx * streams, command.bits)
-        rows = numbers.view(np.complex64).reshape(served, tx, streams)
-        return np.split(rows, np.cumsum(counts[:-1])) if len(counts) > 1 else [rows]
+        return numbers.view(np.complex64).reshape(served, tx, streams)
 
     def _watch(self, listed: WatchList) -> None:
         count = len(self._watched)

@@ -1,13 +1,12 @@
 """What a BTS puts on air, whoever made the precoder."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from messages.payload import Payload
-from messages.radio import SubbandRows, Transmission
+from messages.radio import Streams, Transmission
 from mimo_base.arrays import Complexes
 
 _ROUNDING = 3e-7  # float32 rows of a precoder that uses the whole budget may exceed it by this much
@@ -21,20 +20,18 @@ class Served(NamedTuple):
 
 
 def transmission(
-    users: Sequence[tuple[int, ...]], rows: Sequence[Complexes], rx: int, blocks: bytes = b"", streams: bytes = b""
+    users: Sequence[Sequence[int]], rows: Complexes, rx: int, blocks: bytes = b"", streams: bytes = b""
 ) -> Transmission:
-    """From each subband's users and their rows [users, Nt, up to Nr]."""
-    subbands = [SubbandRows(served, _radiated(own, rx)) for served, own in zip(users, rows, strict=True)]
-    return Transmission(tuple(subbands), blocks, streams)
+    """From each subband's users, and the rows of all [streams, Nt, up to Nr].
 
-
-def _radiated(rows: Complexes, rx: int) -> Complexes:
-    """[users, Nt, Nr] in single precision, scaled down to the budget of 1 if need be."""
-    users, tx, streams = rows.shape
-    if streams < rx or rows.dtype != np.complex64:
-        whole = np.zeros((users, tx, rx), np.complex64)
-        whole[:, :, :streams] = rows
-        rows = whole
-    exact = rows.astype(np.complex128)
-    power = np.vdot(exact, exact).real
-    return rows if power <= 1 + _ROUNDING else (exact / math.sqrt(power)).astype(np.complex64)
+    A subband is scaled down to the budget of 1 if need be.
+    """
+    served = Streams.of(users)
+    whole = np.zeros((*rows.shape[:2], rx), np.complex64)
+    whole[:, :, : rows.shape[2]] = rows
+    parts = whole.view(np.float32).astype(np.float64)
+    powers = np.bincount(served.subbands, np.einsum("stx,stx->s", parts, parts), minlength=1)
+    if powers.max() > 1 + _ROUNDING:
+        excess = np.where(powers > 1 + _ROUNDING, np.sqrt(powers), 1.0)
+        whole = (whole / excess[served.subbands, None, None]).astype(np.complex64)
+    return Transmission(served, whole, blocks, streams)

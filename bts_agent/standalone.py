@@ -60,7 +60,7 @@ class Standalone:
         wanted = np.flatnonzero(cell.users & sender.has_data(round_) & ~sender.stalled(round_))
         loaded = sender.load(round_, self._precode(round_, cell, wanted))
         users = [tuple(band.users.tolist()) for band in loaded.precoded]
-        rows = [band.precoders for band in loaded.precoded]
+        rows = np.concatenate([band.precoders for band in loaded.precoded])
         blocks = pack_blocks(loaded.payload.blocks)
         return Served(transmission(users, rows, self._setup.shape.rx, blocks, loaded.streams), loaded.payload)
 

@@ -12,7 +12,7 @@ def finished_rows(command: TeamCommand, subband: int, fresh: Complexes) -> Compl
     users, (tones, known, rx, tx) = len(command.users[subband]), fresh.shape
     listeners = np.frombuffer(command.listeners[subband], "<u2")
     if not users:
-        return np.zeros((0, tx, rx), np.complex64)
+        return np.zeros((0, tx, command.planned_streams), np.complex64)
     if len(listeners) < users or listeners.max() >= known or not command.regularisers[subband] > 0:
         raise ProtocolError("a team command does not fit this cluster's user list")
     fresh = fresh[:, listeners].swapaxes(0, 1).reshape(-1, rx, tx)

@@ -1,6 +1,8 @@
 """What passes between the air and a cluster. None of it is backhaul, so none of it is counted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -83,32 +85,40 @@ class OwnCell(NamedTuple):
     next_bits: Indices  # each one's status report: the first bit that it lacks
 
 
-class SubbandRows(NamedTuple):
-    """What one BTS radiates in one subband."""
+class Streams(NamedTuple):
+    """Who is served where. Each array is [streams], in the order of the subbands; a *stream* has up to Nr layers."""
 
-    users: tuple[int, ...]
-    rows: Complexes  # [users, Nt, Nr], complex64
+    subbands: Indices
+    users: Indices
+
+    @classmethod
+    def of(cls, users: Sequence[Sequence[int]]) -> "Streams":
+        """From each subband's users."""
+        subbands = np.arange(len(users)).repeat([len(own) for own in users])
+        return cls(subbands, np.fromiter(chain.from_iterable(users), np.int64))
 
 
 class Transmission(NamedTuple):
     """BTS → air."""
 
-    subbands: tuple[SubbandRows, ...]
+    served: Streams
+    rows: Complexes  # [streams, Nt, Nr], complex64
     blocks: bytes = b""  # these two as in `BlockCommand`: what the control channel tells the users
     streams: bytes = b""
 
     @property
     def radiates(self) -> bool:
-        return any(band.users for band in self.subbands)
+        return len(self.rows) > 0
 
 
 class Emission(NamedTuple):
-    """What all BTSs of a cluster radiate in one subband.
+    """What all BTSs of a cluster radiate in one slot. The first three are [streams].
 
     What the controllers of several clusters send to one user adds up to one stream. What a BTS sends alone is another.
     """
 
-    users: tuple[int, ...]  # whom each stream is for
-    senders: tuple[int, ...]  # of each stream: `CONTROLLER`, or the place in the cluster of a BTS that works alone
-    precoders: Complexes  # [BTSs, streams, Nt, Nr], complex64; zero for a silent BTS
-    nulled: tuple[int, ...] = ()  # other clusters' users that it nulls toward
+    subbands: Indices
+    users: Indices
+    senders: Indices  # `CONTROLLER`, or the place in the cluster of a BTS that works alone
+    precoders: Complexes  # [streams, BTSs, Nt, Nr], complex64; zero for a silent BTS
+    nulled: Streams  # other clusters' users that it nulls toward

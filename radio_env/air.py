@@ -1,13 +1,13 @@
 """One cluster's shard of the air in one drop: its channels, and what arrives at its users."""
 
+import math
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from messages.radio import CONTROLLER, Emission
-from mimo_base.arrays import Complexes, Indices, Reals
+from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_math import keyed
 from mimo_math.keyed import Purpose
 from mimo_math.precoding.covariance import gram
@@ -28,18 +28,40 @@ class Activity(NamedTuple):
 _ALWAYS = Activity()
 
 
-class Tuned(NamedTuple):
-    """The users who listen to a stream of their cluster's emission."""
+class OnAir:
+    """The streams of all clusters within a horizon, by subband and then by cluster. The home cluster comes first."""
 
-    positions: list[int]  # in the user list
-    streams: list[int]  # in the emission
+    def __init__(self, emissions: Sequence[Emission], subbands: int) -> None:
+        self.emissions = emissions
+        sizes = [len(emission.users) for emission in emissions]
+        places = np.concatenate([emission.subbands for emission in emissions]) * len(sizes)
+        places += np.arange(len(sizes)).repeat(sizes)
+        order = places.argsort(kind="stable")
+        self.counts: Indices = np.bincount(places, minlength=subbands * len(sizes)).reshape(subbands, -1)
+        self.starts: Indices = np.append(0, self.counts.sum(axis=1).cumsum())  # of each subband
+        self.subbands, self.clusters = np.divmod(places[order], len(sizes))
+        self.users: Indices = np.concatenate([emission.users for emission in emissions])[order]
+        self.alone: Flags = np.concatenate([emission.senders for emission in emissions])[order] != CONTROLLER
+        self.precoders: Complexes = np.concatenate([emission.precoders for emission in emissions], axis=None)
+        lengths = np.array([math.prod(emission.precoders.shape[1:]) for emission in emissions]).repeat(sizes)
+        self.offsets: Indices = (lengths.cumsum() - lengths)[order]  # of each stream's part of `precoders`
+
+
+class Tuned(NamedTuple):
+    """The streams of their cluster that users listen to, in the order of the subbands."""
+
+    streams: Indices  # in `OnAir`
+    positions: Indices  # of their users, in the user list
 
 
 class Delivery(NamedTuple):
-    served: Indices  # positions in the user list
-    signal: Complexes  # [tones, served, Nr, Nr], from each one's own streams to its antennas
-    rest: Complexes  # [tones, served, Nr, Nr], the lower triangle of the covariance of all else
-    rates: Reals  # [tones, served], in bit/s/Hz at capacity
+    """Of each stream that is listened to."""
+
+    subbands: Indices
+    positions: Indices  # in the user list
+    signal: Complexes  # [streams, tones, Nr, Nr], from its layers to its user's antennas
+    rest: Complexes  # [streams, tones, Nr, Nr], the lower triangle of the covariance of all else
+    rates: Reals  # [streams, tones], in bit/s/Hz at capacity
 
 
 class TrueChannels(NamedTuple):
@@ -120,12 +142,12 @@ class ClusterAir:
         amplitudes = np.sqrt(powers / self._shape.tx).repeat(self._shape.tx, axis=1)
         return gram(self._own.at(time_ms, self._middle(subband), self._all_users) * amplitudes[:, None])
 
-    def on_air(self, heard: Sequence[Sequence[Emission]]) -> Activity:
-        """In the slot that was last delivered, from the emissions of each cluster within the horizon."""
-        near = np.array([sum(bool(emission.users) for emission in theirs) / len(theirs) for theirs in heard])
+    def activity(self, on_air: OnAir) -> Activity:
+        """In the slot that was last delivered."""
+        near = np.count_nonzero(on_air.counts, axis=0) / len(on_air.counts)
         return Activity(near, self._outside.on_air() if self._outside else None)
 
-    def distortion(self, emissions: Sequence[Emission]) -> Reals:
+    def distortion(self, on_air: OnAir) -> Reals:
         """[BTSs within the horizon]: the share of each one's power that is quantisation noise.
 
         A BTS that works alone makes its own samples, and has none.
@@ -133,42 +155,40 @@ class ClusterAir:
         if not self._distortion[0]:
             return self._distortion
         shares = self._distortion.copy()
-        for first, emission in zip(self.view.bts_start, emissions, strict=False):
-            shares[[first + sender for sender in emission.senders if sender != CONTROLLER]] = 0.0
+        for first, emission in zip(self.view.bts_start, on_air.emissions, strict=False):
+            shares[first + emission.senders[emission.senders != CONTROLLER]] = 0.0
         return shares
 
-    def deliver(self, time_ms: float, subband: int, emissions: Sequence[Emission], tuned: Tuned) -> Delivery:
-        """The served users' rates under the true channel, once for each slot and subband.
-
-        `emissions` are those of `view.near`, in its order.
-        """
-        served = np.array(tuned.positions, np.int64)
-        precoders = np.concatenate([emission.precoders for emission in emissions], axis=None)
-        counts = np.array([len(emission.users) for emission in emissions])
-        on_air = np.fromiter(chain.from_iterable(emission.users for emission in emissions), np.int64)
-        alone = np.fromiter(chain.from_iterable(emission.senders for emission in emissions), np.int64) != CONTROLLER
-        (_, rx, tx), tones = self._shape, self._tones
-        signal, rest = np.empty((2, tones, len(served), rx, rx), np.complex128)
-        for tone in range(tones):
-            signal[tone], rest[tone] = air_kernels.received(
-                self._own.at(time_ms, subband * tones + tone, served),
-                self._others.at(time_ms, subband * tones + tone, served),
-                self.view.bts_start,
-                precoders,
-                counts,
-                on_air,
-                alone,
-                np.array(tuned.streams, np.int64),
-                tx,
-                self.distortion(emissions),
-            )
-        if self._outside:
-            self._outside.advance(subband, precoders, counts)
-            outside = np.zeros_like(rest[0])
-            self._outside.add_interference(time_ms, subband, served, outside)
-            rest += outside
+    def deliver(self, time_ms: float, on_air: OnAir, tuned: Tuned) -> Delivery:
+        """What the users receive under the true channel. Call it once for each slot with a downlink."""
+        (subbands, rx, tx), tones = self._shape, self._tones
+        signal, rest = np.empty((2, len(tuned.streams), tones, rx, rx), np.complex128)
+        distortion, starts = self.distortion(on_air), on_air.starts.tolist()
+        ends = tuned.streams.searchsorted(on_air.starts).tolist()
+        whose = on_air.subbands[tuned.streams]
+        wanted = tuned.streams - on_air.starts[whose]
+        for subband in range(subbands):
+            streams, listened = slice(*starts[subband : subband + 2]), slice(*ends[subband : subband + 2])
+            users, sent = tuned.positions[listened], (on_air.precoders, on_air.offsets[streams], on_air.counts[subband])
+            for tone in range(tones):
+                signal[listened, tone], rest[listened, tone] = air_kernels.received(
+                    self._own.at(time_ms, subband * tones + tone, users),
+                    self._others.at(time_ms, subband * tones + tone, users),
+                    self.view.bts_start,
+                    *sent,
+                    on_air.users[streams],
+                    on_air.alone[streams],
+                    wanted[listened],
+                    tx,
+                    distortion,
+                )
+            if self._outside:
+                self._outside.advance(subband, *sent)
+                outside = np.zeros((len(users), rx, rx), np.complex128)
+                self._outside.add_interference(time_ms, subband, users, outside)
+                rest[listened] += outside[:, None]
         rates = air_kernels.capacities(signal.reshape(-1, rx, rx), rest.reshape(-1, rx, rx))
-        return Delivery(served, signal, rest, rates.reshape(tones, len(served)))
+        return Delivery(whose, tuned.positions, signal, rest, rates.reshape(-1, tones))
 
     def _middle(self, subband: int) -> int:
         return subband * self._tones + self._tones // 2

@@ -116,6 +116,7 @@ def received(
     others: Complexes,
     bts_start: Indices,
     precoders: Complexes,
+    offsets: Indices,
     counts: Indices,
     on_air: Indices,
     alone: Flags,
@@ -129,8 +130,9 @@ def received(
     the covariance of all the rest with the noise.
 
     own, others: their channels from the home cluster, and from the other near ones.
-    precoders: every near cluster's [BTSs, counts[c] users, Nt, Nr], flat, one after another.
-    on_air, alone: likewise, each stream's user, and whether a BTS sends it alone. See `Emission`.
+    offsets: for each stream, where its [its cluster's BTSs · Nt, Nr] begin in the flat `precoders`.
+    counts: of each near cluster's streams, which come in that order.
+    on_air, alone: each stream's user, and whether a BTS sends it alone. See `Emission`.
     wanted: [users], the stream that each listens to.
     distortion: [BTSs], the share of each antenna's power that is noise instead of signal.
     """
@@ -143,16 +145,14 @@ def received(
     signal, rest = np.zeros((count, rx, rx), np.complex128), np.zeros((count, rx, rx), np.complex128)
     stream = _distinct_streams(on_air, alone, wanted)
     heard = np.zeros((count * rx, padded((stream.max() + 1) * rx if len(stream) else 0)), np.complex128)
-    position, first = 0, 0
+    first = 0
     for c in range(len(counts)):
         bts_count, streams = bts_start[c + 1] - bts_start[c], padded(counts[c] * rx)
         beams, part = np.zeros((bts_count * tx, streams), np.complex128), np.zeros((count * rx, streams), np.complex128)
-        for b in range(bts_count):
-            for k in range(counts[c]):
-                for t in range(tx):
-                    for i in range(rx):
-                        beams[b * tx + t, k * rx + i] = precoders[position]
-                        position += 1
+        for k in range(counts[c]):
+            for m in range(bts_count * tx):
+                for i in range(rx):
+                    beams[m, k * rx + i] = precoders[offsets[first + k] + m * rx + i]
         shares = distortion[bts_start[c] : bts_start[c + 1]]
         if shares.any():
             _distort(beams, shares, tx, channel, spans[c], rest)
@@ -174,13 +174,16 @@ def received(
 
 
 @kernel
-def radiated(precoders: Complexes, counts: Indices, bts_start: Indices, tx: int, rx: int) -> tuple[Reals, Reals]:
+def radiated(
+    precoders: Complexes, offsets: Indices, counts: Indices, bts_start: Indices, tx: int, rx: int
+) -> tuple[Reals, Reals]:
     """Each BTS's power, and each cluster's effective number of streams (Σ p)² / Σ p², rounded. See `received`."""
-    power, streams, position = np.zeros(bts_start[-1]), np.zeros(len(counts)), 0
+    power, streams, first = np.zeros(bts_start[-1]), np.zeros(len(counts)), 0
     for c in range(len(counts)):
         by_stream = np.zeros(counts[c] * rx)
-        for b in range(bts_start[c], bts_start[c + 1]):
-            for k in range(counts[c]):
+        for k in range(counts[c]):
+            position = offsets[first + k]
+            for b in range(bts_start[c], bts_start[c + 1]):
                 for _ in range(tx):
                     for i in range(rx):
                         entry = precoders[position]
@@ -188,6 +191,7 @@ def radiated(precoders: Complexes, counts: Indices, bts_start: Indices, tx: int,
                         power[b] += share
                         by_stream[k * rx + i] += share
                         position += 1
+        first += counts[c]
         summed = squares = 0.0
         for share in by_stream:
             summed += share

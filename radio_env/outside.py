@@ -47,9 +47,9 @@ class Outside:
         self._power = np.zeros((subbands, len(bts) + 1))  # in the newest slot
         self._streams = np.zeros_like(self._power)
 
-    def advance(self, subband: int, precoders: Complexes, counts: Indices) -> None:
+    def advance(self, subband: int, precoders: Complexes, offsets: Indices, counts: Indices) -> None:
         """Begin a slot, in which the clusters within the horizon send this. See `air_kernels.received`."""
-        power, streams = air_kernels.radiated(precoders, counts, self._view.bts_start, self._tx, self._rx)
+        power, streams = air_kernels.radiated(precoders, offsets, counts, self._view.bts_start, self._tx, self._rx)
         streams = streams[self._near_of_site]
         now, past_power, past_streams = self._elapsed[subband], self._past_power[subband], self._past_streams[subband]
         if not now and not power.any():  # else the idle warm-up before a file's first packet would be replayed

@@ -37,7 +37,7 @@ class _Parcel(NamedTuple, Generic[T]):
 class _OnAir(NamedTuple):
     drop: int
     cluster: int
-    emissions: list[Emission]
+    emission: Emission
 
 
 class ShardMap:
@@ -78,12 +78,12 @@ class Neighbours:
             return [{} for _ in sounders]
         return self._by_sender([sounder.send(moment) for sounder in sounders])
 
-    def share_emissions(self) -> list[list[list[Emission]]]:
+    def share_emissions(self) -> list[list[Emission]]:
         """For each cluster: the emissions of every cluster within its horizon, its own first."""
         shards = self._shards
-        own = [_OnAir(cluster.drop, cluster.number, cluster.radio.emissions) for cluster in self._clusters.values()]
+        own = [_OnAir(cluster.drop, cluster.number, cluster.radio.emission) for cluster in self._clusters.values()]
         outgoing = {peer: [item for item in own if peer in shards.audience[item.cluster]] for peer in shards.peers}
-        on_air = {(item.drop, item.cluster): item.emissions for item in own + self._peers.trade(outgoing)}
+        on_air = {(item.drop, item.cluster): item.emission for item in own + self._peers.trade(outgoing)}
         return [[on_air[source] for source in sources] for sources in self._heard_by]
 
     def _by_sender(self, by_receiver: Sequence[Mapping[int, T]]) -> list[dict[int, T]]:

@@ -1,8 +1,6 @@
 """Connects one cluster's BTSs, its share of the air, and its users. It decides nothing."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -14,10 +12,10 @@ from emulation.rounds.sounding import Moment, PortPlan, Sounder
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from messages.payload import Acks
-from messages.radio import CONTROLLER, Emission, Measurement, OwnCell, Transmission
-from mimo_base.arrays import Complexes, Flags
+from messages.radio import CONTROLLER, Emission, Measurement, OwnCell, Streams, Transmission
+from mimo_base.arrays import Complexes, Flags, Indices
 from mimo_mac.setup import NodeSetup
-from radio_env.air import ClusterAir, Delivery
+from radio_env.air import ClusterAir, Delivery, OnAir
 from radio_env.clocks import Clocks
 from radio_env.drop import ClusterView, Drop
 from radio_env.pilots import Arriving
@@ -37,6 +35,7 @@ class Radio:
         self._setup = setup
         self._timeline = job.timeline
         self._joint = setup.control.joint_rounds > 0
+        self._user_count = job.world.user_count
         self._outages = job.outages
         self._bts = view.user_list.bts
         sites = job.world.layout.site[list(self._bts)]
@@ -47,7 +46,7 @@ class Radio:
         self._dump_slot = job.dump_slot if drop.index == 0 else None
         self.dump: Dump | None = None
         # The rest is of the newest slot.
-        self.emissions: list[Emission] = []  # for each subband
+        self.emission = self._commanded_emission([], None, Outcome())
         self._sent: list[Sent] = []
         self._commanded: list[int] = []
         self._alone: Mapping[int, Served] = {}
@@ -77,7 +76,7 @@ class Radio:
     def pause(self, step: Step) -> Received:
         """A slot without a downlink, in which users may still acknowledge earlier ones."""
         nothing = np.zeros(len(self._listen_alone))
-        reception = self.users.receive(Slot(step.slot, step.round, (), (), nothing, data_share=0.0))
+        reception = self.users.receive(Slot(step.slot, step.round, (), None, nothing, data_share=0.0))
         return Received(reception, nothing, nothing, nothing, commanded=[], alone_bts=0, active_bts=0)
 
     def emit(
@@ -92,9 +91,7 @@ class Radio:
         self._active_bts = sum(own.transmission.radiates for own in alone.values())
         if any_one and any_one.radiates:
             self._active_bts += len(self._commanded)
-        self.emissions = [
-            self._commanded_emission(commanded, any_one, n, outcome) for n in range(self._setup.shape.subbands)
-        ]
+        self.emission = self._commanded_emission(commanded, any_one, outcome)
         self._sent = []
         self._listen_alone[:] = False
         for place, served in alone.items():
@@ -102,77 +99,91 @@ class Radio:
             self._listen_alone |= listeners
             self._sent.append(Sent(place, served.payload, served.transmission, listeners))
         if alone:
-            self.emissions = [self._with_own_streams(own, subband) for subband, own in enumerate(self.emissions)]
+            self.emission = self._with_own_streams(self.emission)
         if outcome.payload:
             self._sent.append(Sent(CONTROLLER, outcome.payload, any_one, ~self._listen_alone))
         if self._clocks:
-            for emission, rotations in zip(self.emissions, self._clocks.when_sending(step.slot), strict=True):
-                emission.precoders[:] *= rotations[:, None, None, None]
+            self.emission.precoders[:] *= self._clocks.when_sending(step.slot)[self.emission.subbands, :, None, None]
 
-    def deliver(self, step: Step, heard: Sequence[Sequence[Emission]]) -> Received:
+    def deliver(self, step: Step, heard: Sequence[Emission]) -> Received:
         """Rate the slot. heard: the emissions of each cluster within the horizon, this one's first."""
-        users = len(self._listen_alone)
-        rates, effective_rates, served = np.zeros(users), np.zeros(users), np.zeros(users)
-        deliveries = []
-        for subband, own in enumerate(self.emissions):
-            emissions, tuned = [theirs[subband] for theirs in heard], self.users.tune(own, self._listen_alone)
-            delivery = self._air.deliver(step.slot * self._timeline.slot_ms, subband, emissions, tuned)
-            deliveries.append(delivery)
-            spared = Counter(chain.from_iterable(emission.nulled for emission in emissions[1:]))
-            if self._joint:
-                spared.update(chain.from_iterable(emission.users for emission in emissions[1:]))
-            own_rates = delivery.rates.sum(axis=0) / len(delivery.rates)
-            rates[delivery.served] += own_rates
-            effective_rates[delivery.served] += own_rates / [1 + spared[own.users[n]] for n in tuned.streams]
-            served[delivery.served] += 1
-            if subband == 0 and step.slot == self._dump_slot:
-                self.dump = self._dump(step, delivery, emissions)
+        users, subbands = len(self._listen_alone), self._setup.shape.subbands
+        on_air = OnAir(heard, subbands)
+        tuned = self.users.tune(on_air, self._listen_alone)
+        delivery = self._air.deliver(step.slot * self._timeline.slot_ms, on_air, tuned)
+        by_stream = delivery.rates.sum(axis=1) / delivery.rates.shape[1]
+        helpers = self._helpers(on_air, tuned.streams)
+        rates = np.bincount(delivery.positions, by_stream, users).astype(float)
+        effective_rates = np.bincount(delivery.positions, by_stream / (1 + helpers), users).astype(float)
+        served = np.bincount(delivery.positions, minlength=users).astype(float)
+        if step.slot == self._dump_slot:
+            self.dump = self._dump(step, delivery, on_air)
         data_share = self._setup.frame.data_share(step.round)
-        reception = self.users.receive(Slot(step.slot, step.round, self._sent, deliveries, rates, data_share))
+        reception = self.users.receive(Slot(step.slot, step.round, self._sent, delivery, rates, data_share))
         if reception.rates is not rates:
             effective_rates[:] = reception.rates * np.divide(
                 effective_rates, rates, out=np.ones(users), where=rates > 0
             )
         if self._setup.full_buffers:
-            self.users.note_who_transmits(heard)
+            self.users.note_who_transmits(on_air)
         else:
-            self.users.note_activity(heard)
+            self.users.note_activity(on_air)
         if self._setup.control.fallback == "local":
-            self.users.note_own_activity(self.emissions)
+            self.users.note_own_activity(self.emission)
         coordinated = np.where(self._listen_alone, 0.0, reception.rates) if self._alone else reception.rates
         return Received(
             reception=reception,
             effective_rates=effective_rates,
             subbands=served,
-            coordinated_rates=coordinated / len(self.emissions),
+            coordinated_rates=coordinated / subbands,
             commanded=self._commanded,
             alone_bts=len(self._alone),
             active_bts=self._active_bts,
         )
 
+    def _helpers(self, on_air: OnAir, streams: Indices) -> Indices:
+        """For each of these streams: how many other clusters null toward its user there, or send it too."""
+        helped = [emission.nulled for emission in on_air.emissions[1:] if len(emission.nulled.users)]
+        if self._joint:
+            helped.append(Streams(on_air.subbands[on_air.clusters > 0], on_air.users[on_air.clusters > 0]))
+        if not helped:
+            return np.zeros(len(streams), np.int64)
+        subbands, users = map(np.concatenate, zip(*helped, strict=True))
+        places = np.sort(subbands * self._user_count + users)
+        own = on_air.subbands[streams] * self._user_count + on_air.users[streams]
+        return np.asarray(places.searchsorted(own, "right") - places.searchsorted(own))
+
     def _commanded_emission(
-        self, sent: Sequence[Transmission | None], any_one: Transmission | None, subband: int, outcome: Outcome
+        self, sent: Sequence[Transmission | None], any_one: Transmission | None, outcome: Outcome
     ) -> Emission:
         if any_one is None or outcome.idle:
             _, rx, tx = self._setup.shape
-            return Emission((), (), np.zeros((len(sent), 0, tx, rx), np.complex64))
-        first = any_one.subbands[subband]
-        rows = [own.subbands[subband].rows if own else np.zeros_like(first.rows) for own in sent]
-        return Emission(first.users, (CONTROLLER,) * len(first.users), np.array(rows), outcome.helped[subband])
+            none = np.zeros(0, np.int64)
+            return Emission(none, none, none, np.zeros((0, len(self._bts), tx, rx), np.complex64), Streams(none, none))
+        rows = np.stack([own.rows if own else np.zeros_like(any_one.rows) for own in sent], axis=1)
+        return Emission(*any_one.served, np.full(len(rows), CONTROLLER), rows, Streams.of(outcome.helped))
 
-    def _with_own_streams(self, commanded: Emission, subband: int) -> Emission:
-        users, senders, precoders = commanded.users, commanded.senders, [commanded.precoders]
+    def _with_own_streams(self, commanded: Emission) -> Emission:
+        parts = [commanded]
         for place, served in self._alone.items():
-            band = served.transmission.subbands[subband]
-            users += band.users
-            senders += (place,) * len(band.users)
-            precoders.append(np.zeros((len(self._bts), *band.rows.shape), np.complex64))
-            precoders[-1][place] = band.rows
-        return Emission(users, senders, np.concatenate(precoders, axis=1), commanded.nulled)
+            streams, rows = served.transmission.served, served.transmission.rows
+            precoders = np.zeros((len(rows), len(self._bts), *rows.shape[1:]), np.complex64)
+            precoders[:, place] = rows
+            parts.append(Emission(*streams, np.full(len(rows), place), precoders, commanded.nulled))
+        return Emission(
+            subbands=np.concatenate([part.subbands for part in parts]),
+            users=np.concatenate([part.users for part in parts]),
+            senders=np.concatenate([part.senders for part in parts]),
+            precoders=np.concatenate([part.precoders for part in parts]),
+            nulled=commanded.nulled,
+        )
 
-    def _dump(self, step: Step, delivery: Delivery, emissions: Sequence[Emission]) -> Dump:
-        view, emission = self._air.view, emissions[0]
-        shares = self._air.distortion(emissions)[: len(self._bts)]
+    def _dump(self, step: Step, delivery: Delivery, on_air: OnAir) -> Dump:
+        """Of the first subband's first tone."""
+        view, emission = self._air.view, self.emission
+        sent, served = emission.subbands == 0, delivery.subbands == 0
+        precoders = emission.precoders[sent].swapaxes(0, 1)
+        shares = self._air.distortion(on_air)[: len(self._bts)]
         true = self._air.true_channels(step.slot * self._timeline.slot_ms)
         return Dump(
             cluster=view.user_list.cluster,
@@ -181,11 +192,11 @@ class Radio:
             bts=view.bts,
             channel=true.channels,
             far=true.outside,
-            served=view.user_list.users[delivery.served],
-            sent=np.array(emission.users, np.int64),
-            sent_alone=np.array(emission.senders, np.int64) != CONTROLLER,
-            rates=delivery.rates[0],
-            precoder=emission.precoders * np.sqrt(1 - shares).astype(np.float32)[:, None, None, None],
-            distortion=shares[:, None] * (np.abs(emission.precoders) ** 2).sum(axis=(1, 3)),
-            helped=np.array(emission.nulled, np.int64),
+            served=view.user_list.users[delivery.positions[served]],
+            sent=emission.users[sent],
+            sent_alone=emission.senders[sent] != CONTROLLER,
+            rates=delivery.rates[served, 0],
+            precoder=precoders * np.sqrt(1 - shares).astype(np.float32)[:, None, None, None],
+            distortion=shares[:, None] * (np.abs(precoders) ** 2).sum(axis=(1, 3)),
+            helped=emission.nulled.users[emission.nulled.subbands == 0],
         )

@@ -30,7 +30,7 @@ class Slot(NamedTuple):
     number: int
     round: int
     sent: Sequence[Sent]
-    deliveries: Sequence[Delivery]  # for each subband; none if the slot has no downlink
+    delivery: Delivery | None  # None if the slot has no downlink
     capacities: Reals  # [users], Shannon's rates, summed over the subbands
     data_share: float  # as in `Frame`
 
@@ -53,6 +53,20 @@ class Reception:
     held_bits: float = 0.0  # that the air had room for, but the links had not
     decoded: list[Decoded] = field(default_factory=list)
     lost: list[Block] = field(default_factory=list)
+
+
+class Positions:
+    """Finds users in a cluster's list by their network-wide numbers."""
+
+    def __init__(self, users: Indices) -> None:
+        order = users.argsort()
+        self._numbers = np.append(users[order], np.iinfo(np.int64).max)
+        self._positions = np.append(order, -1)
+
+    def of(self, users: Indices) -> Indices:
+        """−1 for another cluster's."""
+        places = self._numbers.searchsorted(users)
+        return np.where(self._numbers[places] == users, self._positions[places], -1)
 
 
 class Receiver(ABC):
@@ -112,7 +126,7 @@ class NrReceiver(Receiver):
         super().__init__(phy, shape, symbols, users, drop_key)
         # A user keeps the HARQ processes of its controller apart from those of a BTS that works alone.
         self._coordinated, self._standalone = Decoders(phy, drop_key, users), Decoders(phy, drop_key, users)
-        self._position = {user: n for n, user in enumerate(users.tolist())}
+        self._positions = Positions(users)
         self._windows = [Window() for _ in users]
         self._given_up: list[Block] = []  # by the controller, while a BTS alone may still deliver their bits
 
@@ -122,13 +136,13 @@ class NrReceiver(Receiver):
     def receive(self, slot: Slot) -> Reception:
         subbands, rx, _ = self._shape
         reception = Reception(np.zeros(len(self._users)), np.zeros(len(self._users)))
-        if not slot.deliveries:
+        delivery = slot.delivery
+        if delivery is None:
             return reception
-        tones = len(slot.deliveries[0].signal)
+        tones = delivery.rates.shape[1]
         sinrs = np.zeros((len(self._users), subbands, rx, tones))
-        for subband, delivery in enumerate(slot.deliveries):
-            by_tone = stream_sinrs(delivery.signal.reshape(-1, rx, rx), delivery.rest.reshape(-1, rx, rx))
-            sinrs[delivery.served, subband] = by_tone.reshape(tones, -1, rx).transpose(1, 2, 0)
+        by_tone = stream_sinrs(delivery.signal.reshape(-1, rx, rx), delivery.rest.reshape(-1, rx, rx))
+        sinrs[delivery.positions, delivery.subbands] = by_tone.reshape(-1, tones, rx).swapaxes(1, 2)
         for sent in slot.sent:
             decoders = self._coordinated if sent.sender == CONTROLLER else self._standalone
             if sent.transmission and sent.payload.grants is not None:
@@ -153,11 +167,10 @@ class NrReceiver(Receiver):
             block for block in map(Block._make, unpack_blocks(control.blocks).tolist()) if sent.listeners[block.user]
         ]
         used = np.zeros((users, subbands, rx), bool)
-        flags = np.unpackbits(np.frombuffer(control.streams, np.uint8))
-        for subband, band in enumerate(control.subbands):
-            positions = [self._position[user] for user in band.users if user in self._position]
-            used[positions, subband] = flags[: len(positions) * rx].reshape(-1, rx)
-            flags = flags[len(positions) * rx :]
+        positions = self._positions.of(control.served.users)
+        own = np.flatnonzero(positions >= 0)
+        flags = np.unpackbits(np.frombuffer(control.streams, np.uint8), count=len(own) * rx)
+        used[positions[own], control.served.subbands[own]] = flags.reshape(-1, rx)
         by_stream = sinrs.reshape(users, subbands * rx, tones)  # a cluster may have no user
         decoded = decoders.decode(slot.number, blocks, by_stream, used.reshape(by_stream.shape[:2]), slot.data_share)
         for block in decoded.fresh:

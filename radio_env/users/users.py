@@ -15,8 +15,8 @@ from messages.payload import Acks, Receipt
 from messages.radio import CONTROLLER, FIRST_AVERAGE, Emission, Measurement, OwnCell, Shape, Sounded, updated_averages
 from mimo_base.arrays import Flags, Indices, Reals
 from mimo_math.precoding.covariance import gram, pack_factors, unpack_factors
-from radio_env.air import Activity, ClusterAir, Tuned
-from radio_env.users.receivers import Receiver, Reception, Slot
+from radio_env.air import Activity, ClusterAir, OnAir, Tuned
+from radio_env.users.receivers import Positions, Receiver, Reception, Slot
 
 _ACTIVITY_SLOTS = 8  # over which users average the interference that they measure
 _LEAST_ACTIVITY = 1e-9
@@ -62,7 +62,7 @@ class Users:
         self._shape = shape
         self._receiver = receiver
         self._user_list = user_list = air.view.user_list
-        self._position = {user: n for n, user in enumerate(user_list.users.tolist())}
+        self._positions = Positions(user_list.users)
         self._attachments: dict[Up, _Attachment] = {}
         self._averages: Reals = np.full(len(user_list.users), FIRST_AVERAGE)
         self._activity = Activity()
@@ -100,14 +100,12 @@ class Users:
     def next_bits(self) -> Indices:
         return self._receiver.next_bits()
 
-    def tune(self, emission: Emission, alone: Flags) -> Tuned:
+    def tune(self, on_air: OnAir, alone: Flags) -> Tuned:
         """alone: [users], whose BTS works alone."""
-        tuned, is_alone = Tuned([], []), alone.tolist()
-        for stream, (user, sender) in enumerate(zip(emission.users, emission.senders, strict=True)):
-            if user in self._position and is_alone[self._position[user]] == (sender != CONTROLLER):
-                tuned.positions.append(self._position[user])
-                tuned.streams.append(stream)
-        return tuned
+        streams = np.flatnonzero(on_air.clusters == 0)
+        positions = self._positions.of(on_air.users[streams])
+        listens = (positions >= 0) & (np.append(alone, False)[positions] == on_air.alone[streams])
+        return Tuned(streams[listens], positions[listens])
 
     def receive(self, slot: Slot) -> Reception:
         reception = self._receiver.receive(slot)
@@ -136,22 +134,23 @@ class Users:
         self._acks = []
         return by_bts
 
-    def note_activity(self, heard: Sequence[Sequence[Emission]]) -> None:
+    def note_activity(self, on_air: OnAir) -> None:
         """From now on, report each other cluster's interference in proportion to its recent time on air."""
-        self._activity = Activity(*map(_of_late, self._activity, self._air.on_air(heard)))
+        self._activity = Activity(*map(_of_late, self._activity, self._air.activity(on_air)))
 
-    def note_who_transmits(self, heard: Sequence[Sequence[Emission]]) -> None:
+    def note_who_transmits(self, on_air: OnAir) -> None:
         """With full buffers, a cluster counts as always on air once it has been heard. One without users never is."""
         known = self._activity.near
         if known is None or known.min() < 1:
-            on_air = self._air.on_air(heard).near
-            assert on_air is not None
-            self._activity = Activity(np.where(on_air > 0, 1.0, _LEAST_ACTIVITY if known is None else known))
+            self._activity = Activity(
+                np.where(on_air.counts.any(axis=0), 1.0, _LEAST_ACTIVITY if known is None else known)
+            )
 
-    def note_own_activity(self, emissions: Sequence[Emission]) -> None:
+    def note_own_activity(self, emission: Emission) -> None:
         """The same for the BTSs of their own cluster."""
-        on_air = sum(emission.precoders.any(axis=(1, 2, 3)) for emission in emissions) / len(emissions)
-        self._own_activity += (on_air - self._own_activity) / _ACTIVITY_SLOTS
+        sent = np.zeros((self._shape.subbands, len(self._own_activity)), bool)
+        np.logical_or.at(sent, emission.subbands, emission.precoders.any(axis=(2, 3)))
+        self._own_activity += (sent.mean(axis=0) - self._own_activity) / _ACTIVITY_SLOTS
 
     def _attachment(self, up: Up) -> _Attachment:
         if up not in self._attachments:

@@ -320,7 +320,8 @@ class _Draft:
         spacings = _SPACINGS_KHZ.get(self.mhz, ())
         spacings = [own for own in spacings if own == 15 or self.moving]  # else a round might not fit into a slot
         if spacings and self.maybe(0.5, "phy.scs_khz", *spacings):
-            if self.maybe(0.6, "phy.prg_prbs", 1, 2, 2, 4, 4, 8) and not (self.mhz == 5 and keys["phy.prg_prbs"] == 8):
+            prg_prbs = self.maybe(0.6, "phy.prg_prbs", 1, 2, 2, 4, 4, 8)
+            if prg_prbs and (self.mhz, prg_prbs) != (5, 8):  # which has few PRGs in all
                 self.set("phy.sampled_prgs", min(self.subbands, 3))
         if self.maybe(0.5 if "phy.scs_khz" in keys else 0.1, "phy.tdd", *_PATTERNS):
             self.maybe(0.3, "phy.special_symbols", [6, 4, 4], [12, 2, 0])
