@@ -180,11 +180,11 @@ class Controller:
 
     def _outcome(self, scheme: Scheme, loaded: Loaded) -> Outcome:
         user_list = self._node.setup.user_list
-        nulled = [user_list.neighbour_users[plan.protected - len(user_list.users)] for plan in scheme.plans]
+        numbers = [*user_list.users.tolist(), *user_list.neighbour_users.tolist()]
         return Outcome(
             requests=sum(map(len, scheme.bids.values())),
             dropped_users=sum(plan.dropped for plan in scheme.plans),
-            helped=tuple(tuple(users.tolist()) for users in nulled),
+            helped=tuple(tuple([numbers[n] for n in plan.protected.tolist()]) for plan in scheme.plans),
             csi_age=scheme.known().age + self._node.setup.age_slots,
             verdicts=tuple(scheme.verdicts),
             payload=loaded.payload,

@@ -66,7 +66,7 @@ class Precoded(NamedTuple):
     def of(cls, users: Indices, positions: Indices, precoders: Complexes, heard: Reception) -> "Precoded":
         """heard: each user once for each tone."""
         count, _, rx = precoders.shape
-        rates = covariance.rates(covariance.gram(heard.signal), heard.rest).reshape(count, -1)
+        rates = covariance.capacities(*heard).reshape(count, -1)
         signal, rest = heard.signal.reshape(count, -1, rx, rx), heard.rest.reshape(count, -1, rx, rx)
         return cls(users, positions, precoders, signal, rest, rates.sum(axis=1) / rates.shape[1])
 

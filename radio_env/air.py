@@ -10,7 +10,7 @@ from messages.radio import CONTROLLER, Emission
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_math import keyed
 from mimo_math.keyed import Purpose
-from mimo_math.precoding.covariance import gram
+from mimo_math.precoding.covariance import capacities, gram
 from radio_env import air_kernels
 from radio_env.channels.fading import WhiteLinks
 from radio_env.distortion import distortion_share
@@ -187,7 +187,7 @@ class ClusterAir:
                 outside = np.zeros((len(users), rx, rx), np.complex128)
                 self._outside.add_interference(time_ms, subband, users, outside)
                 rest[listened] += outside[:, None]
-        rates = air_kernels.capacities(signal.reshape(-1, rx, rx), rest.reshape(-1, rx, rx))
+        rates = capacities(signal.reshape(-1, rx, rx), rest.reshape(-1, rx, rx))
         return Delivery(whose, tuned.positions, signal, rest, rates.reshape(-1, tones))
 
     def _middle(self, subband: int) -> int:

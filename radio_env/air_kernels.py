@@ -237,21 +237,3 @@ def add_outside(
                         for i in range(rx):
                             arriving[i, (place[bts] * tx + t) % width] += amplitude * channels[u, i, link * tx + t]
             _add_gram(arriving, 0, 0, arriving.shape[1], 1.0, covariance[u])
-
-
-@kernel
-def capacities(signal: Complexes, rest: Complexes) -> Reals:
-    """log2 det(I + G G* R⁻¹) for each user, from what `received` returns."""
-    count, rx, _ = signal.shape
-    rates, both, alone = np.zeros(count), np.zeros((count, rx, rx), np.complex128), rest.copy()
-    for k in range(count):
-        for i in range(rx):
-            for j in range(i + 1):
-                for s in range(rx):
-                    both[k, i, j] += signal[k, i, s] * np.conj(signal[k, j, s])
-                both[k, i, j] += rest[k, i, j]
-        cholesky(both[k], 1.0)
-        cholesky(alone[k], 1.0)
-        for i in range(rx):
-            rates[k] += 2 * np.log2(both[k, i, i].real / alone[k, i, i].real)
-    return rates

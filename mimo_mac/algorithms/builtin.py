@@ -9,7 +9,7 @@ from mimo_base.errors import RunError
 from mimo_mac.algorithms.interfaces import PowerAllocator, Precoder, Problem, Scheduler
 from mimo_math.precoding.bd import Beams, beams_for
 from mimo_math.precoding.orthogonal import eigenmodes
-from mimo_math.precoding.power import allocate_power
+from mimo_math.precoding.power import allocate_power, unit_power
 from mimo_math.precoding.selection import choose_users
 from mimo_math.precoding.wmmse import refine
 
@@ -57,8 +57,11 @@ class ProportionalFair(MaxSumRate):
 class PaperPower(PowerAllocator):
     scheme: str
     solver: str
+    checks: bool = True  # needed if the beams are a plug-in's
 
     def allocate(self, beams: Beams, problem: Problem) -> Reals:
+        if not self.checks:
+            return unit_power(beams.gains, beams.beams, problem.bts_count, self.scheme, problem.weights, self.solver)
         return allocate_power(beams, problem.bts_count, 1.0, self.scheme, problem.weights, self.solver)
 
 

@@ -8,7 +8,7 @@ from mimo_base.errors import InputError
 from mimo_mac.algorithms import builtin, guards, help_policies
 from mimo_mac.algorithms.interfaces import HelpPolicy, PowerAllocator, Precoder, Scheduler
 from mimo_mac.algorithms.selection_power import AUTO_SHARE
-from mimo_mac.settings import ControlSettings, PluginClass
+from mimo_mac.settings import BUILT_IN, ControlSettings, PluginClass
 
 _ROLES: dict[str, tuple[type, type[guards.Guard]]] = {
     "scheduler": (Scheduler, guards.GuardedScheduler),
@@ -33,6 +33,7 @@ class Algorithms:
 
 def _built_in(control: ControlSettings, name: str) -> Any:
     share = AUTO_SHARE if control.selection_power == "auto" else control.selection_power
+    checks = control.name_of("precoder") not in BUILT_IN["precoder"]
     makers: dict[str, Callable[[], Any]] = {
         "pf": lambda: builtin.ProportionalFair(share, control.target_rate),
         "msr": lambda: builtin.MaxSumRate(share),
@@ -41,7 +42,7 @@ def _built_in(control: ControlSettings, name: str) -> Any:
             control.wmmse_iterations, control.plan_streams, other_streams=not control.joint_rounds
         ),
         "team": lambda: builtin.WeightedMmse(control.wmmse_iterations, control.plan_streams, other_streams=False),
-        **dict.fromkeys(("opt", "us", "swf"), lambda: builtin.PaperPower(name, control.solver)),
+        **dict.fromkeys(("opt", "us", "swf"), lambda: builtin.PaperPower(name, control.solver, checks)),
         "none": lambda: None,
         "always": help_policies.Always,
         "priced": help_policies.Priced,

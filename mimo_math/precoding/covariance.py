@@ -93,6 +93,24 @@ def rates(signal: Complexes, covariance: Complexes) -> Reals:
     return out
 
 
+@kernel
+def capacities(signal: Complexes, rest: Complexes) -> Reals:
+    """log2 det(I + G G* R⁻¹) for each G of `signal` and R ⪰ I of `rest`, of which the lower triangle is read."""
+    count, rx, _ = signal.shape
+    rates, both, alone = np.zeros(count), np.zeros((count, rx, rx), np.complex128), rest.copy()
+    for k in range(count):
+        for i in range(rx):
+            for j in range(i + 1):
+                for s in range(rx):
+                    both[k, i, j] += signal[k, i, s] * np.conj(signal[k, j, s])
+                both[k, i, j] += rest[k, i, j]
+        cholesky(both[k], 1.0)
+        cholesky(alone[k], 1.0)
+        for i in range(rx):
+            rates[k] += 2 * np.log2(both[k, i, i].real / alone[k, i, i].real)
+    return rates
+
+
 def gram(blocks: Complexes) -> Complexes:
     """A A* for each A of [..., rows, columns]."""
     return blocks @ blocks.conj().swapaxes(-1, -2)

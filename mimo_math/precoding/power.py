@@ -38,13 +38,13 @@ def allocate_power(
     budget, user_weights = power_argument(bts_power, "bts_power"), weight_argument(weights, users)
     if not np.isfinite(gains.sum() + np.vdot(beams, beams).real):
         raise InputError("gains or beams hold NaN or infinity")
-    return budget * _unit_power(
+    return budget * unit_power(
         np.ascontiguousarray(gains * budget), beams, int(bts_count), scheme, user_weights, solver
     )
 
 
-def _unit_power(gains: Reals, beams: Complexes, bts_count: int, scheme: str, weights: Reals, solver: str) -> Reals:
-    """For budgets of 1."""
+def unit_power(gains: Reals, beams: Complexes, bts_count: int, scheme: str, weights: Reals, solver: str) -> Reals:
+    """`allocate_power` for budgets of 1, and arrays that are known to be right."""
     shares = _bts_shares(beams, bts_count)
     users, streams = gains.shape
     if scheme == "swf":

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mimo_base.arrays import Complexes, Indices, Reals
-from mimo_math.precoding.covariance import gram, rates
+from mimo_math.jit import kernel
+from mimo_math.precoding.covariance import capacities
 
 
 class Reception(NamedTuple):
@@ -13,13 +14,22 @@ class Reception(NamedTuple):
     rest: Complexes  # [K, Nr, Nr]: the covariance of everything else
 
 
-def _reception(heard: Complexes, own: Indices, noise: Reals | Complexes) -> Reception:
-    """The arguments are those of `mmse_receivers`."""
-    users, rx = heard.shape[:2]
-    everyone = np.arange(users)
-    others = heard.copy()
-    others[everyone, :, own] = 0
-    return Reception(heard[everyone, :, own], noise + gram(others.reshape(users, rx, -1)))
+@kernel
+def _split(heard: Complexes, own: Indices, floor: float) -> tuple[Complexes, Complexes]:
+    """The two parts of a `Reception` with white noise of the power `floor`. The rest is as in `mmse_receivers`."""
+    users, rx, on_air, streams = heard.shape
+    signal, rest = np.empty((users, rx, streams), np.complex128), np.empty((users, rx, rx), np.complex128)
+    for k in range(users):
+        for i in range(rx):
+            for s in range(streams):
+                signal[k, i, s] = heard[k, i, own[k], s]
+            for j in range(i + 1):
+                entry = floor + 0j if i == j else 0j
+                for other in range(on_air):
+                    for s in range(streams if other != own[k] else 0):
+                        entry += heard[k, i, other, s] * np.conj(heard[k, j, other, s])
+                rest[k, j, i], rest[k, i, j] = np.conj(entry), entry
+    return signal, rest
 
 
 def planned_reception(channels: Complexes, precoders: Complexes) -> Reception:
@@ -30,13 +40,12 @@ def planned_reception(channels: Complexes, precoders: Complexes) -> Reception:
     users, width, size = precoders.shape
     heard = channels.reshape(-1, width) @ precoders.swapaxes(0, 1).reshape(width, -1)
     own = np.arange(users).repeat(channels.shape[1] // size)
-    return _reception(heard.reshape(len(own), size, users, size), own, np.eye(size))
+    return Reception(*_split(heard.reshape(len(own), size, users, size), own, 1.0))
 
 
 def planned_rates(channels: Complexes, precoders: Complexes) -> Reals:
     """[K]: log₂ det(I + Y Y* J⁻¹) in bit/s/Hz, with the signal Y and the rest J of `planned_reception`."""
-    signal, rest = planned_reception(channels, precoders)
-    return rates(gram(signal), rest)
+    return capacities(*planned_reception(channels, precoders))
 
 
 class Receivers(NamedTuple):
@@ -53,7 +62,8 @@ def mmse_receivers(heard: Complexes, own: Indices, noise: Complexes, weights: Re
 
     With Y the signal and J the rest, the weight is w (I + Y* J⁻¹ Y) = w C C*, and the filter is √w C⁻¹ Y* J⁻¹.
     """
-    signal, rest = _reception(heard, own, noise)
+    signal, rest = _split(heard, own, 0.0)
+    rest += noise
     matched = _adjoint(np.linalg.solve(rest, signal))
     root = np.linalg.cholesky(np.eye(signal.shape[2]) + matched @ signal)
     scale = np.sqrt(weights)[:, None, None]

@@ -35,12 +35,18 @@ def keys(overrides, preset="seven_cell_best"):
 
 @pytest.mark.parametrize("key", LIFTED_BY)
 def test_each_key_lifts_its_own_assumption_and_no_other(key):
-    assert keys(EVERY | {key: LIFTED_BY[key]}) == LIFTED_BY.keys() - {key}
+    lifted = {key, "phy.overhead"} if key == "phy.rate" else {key}  # NR always has some
+    uncovered = {"csi.estimation"} if key == "csi.error_db" else set()
+    assert keys(EVERY | {key: LIFTED_BY[key]}) == LIFTED_BY.keys() - lifted | uncovered
 
 
 def test_only_what_is_in_force_is_listed():
-    assert keys(EVERY | LIFTED_BY) == set()
-    assert keys(EVERY | LIFTED_BY | {"control.fallback": "local"}) == {"control.fallback"}
+    real = EVERY | LIFTED_BY | {"csi.estimation": "pilots", "sync.calibration_deg": 5}
+    assert keys(real) == set()
+    assert keys(real | {"sync.calibration_deg": 0}) == {"sync.calibration_deg"}
+    assert keys(real | {"radio.subbands": 1, "phy.scs_khz": 30}) == {"phy.prg_prbs"}
+    assert keys(real | {"radio.subbands": 1, "phy.scs_khz": 30, "phy.prg_prbs": 4}) == set()
+    assert keys(real | {"control.fallback": "local"}) == {"control.fallback"}
     assert "radio.speed_kmh" in keys({}) & keys({"radio.speed_kmh": 0})
     of_links_and_clocks = {"sync.phase_deg", "backhaul.intra.preset", "backhaul.inter.preset"}
     assert keys({}) - keys({}, "seven_cell_standalone") == of_links_and_clocks

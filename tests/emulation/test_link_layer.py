@@ -49,7 +49,8 @@ def test_acks_are_counted_and_their_loss_costs_retransmissions():
 @pytest.mark.parametrize("rate", ["shannon", "nr"])
 def test_overhead_takes_its_share(rate):
     base = SHORT | {"phy.rate": rate, "control.scheduler": "msr", "radio.bandwidth_mhz": 10}
-    assert sum_rate(simulate(base | {"phy.overhead": 0.25})) == pytest.approx(0.75 * sum_rate(simulate(base)), 1e-3)
+    share = 0.75 / 0.86 if rate == "nr" else 0.75  # NR has 14% at least, and sizes its blocks in steps
+    assert sum_rate(simulate(base | {"phy.overhead": 0.25})) == pytest.approx(share * sum_rate(simulate(base)), 5e-3)
 
 
 def test_shannon_counts_the_data_that_was_delivered():
