@@ -24,6 +24,7 @@ class ChannelTracker:
         shape, csi = setup.shape, setup.csi
         self._soundings = setup.soundings
         self._tones = setup.tones
+        self._own_users = len(setup.user_list.users)
         self._errors = np.zeros((bts_count, users)) if csi.estimation == "pilots" else None  # of `latest`, as reported
         self.latest = np.zeros((bts_count, shape.subbands * setup.tones, users, shape.rx, shape.tx), np.complex64)
         self.rounds = [-1] * bts_count  # of `latest`
@@ -73,6 +74,8 @@ class ChannelTracker:
         subbands = tones // self._tones
         blocks = blocks.reshape(len(chosen), subbands, self._tones, users, rx, tx).transpose(1, 3, 2, 4, 0, 5)
         channels = blocks.copy().reshape(subbands, users, self._tones * rx, len(chosen) * tx)
+        if self._errors is not None:
+            channels[:, : self._own_users] *= self._boosts(chosen)[:, None, None]
         if self._gains is None:
             return Estimate(channels, None, 0.0, aged)
         gains = self._gains[chosen].T
@@ -82,10 +85,23 @@ class ChannelTracker:
         shares = _error_shares(variances.sum(axis=1), gains @ (1 - aged_shares))
         return Estimate(channels, variances.repeat(tx, axis=1), max(float(np.median(shares)), aged or 0.0), aged)
 
+    def _boosts(self, chosen: list[int]) -> Reals:
+        """[own users]: the factor that gives a beam on an estimate the gain that it really has.
+
+        A stream brings ‖Ĥ‖² / Nr on average, and Nr σ² more through the unknown part of the channel, which the user
+        decodes just as well. Without that, one whose pilots are hardly heard would seem too weak to be served at all.
+        """
+        assert self._errors is not None
+        _, _, _, rx, tx = self.latest.shape
+        energies = rx * tx * np.array([_powers(self.latest[bts, :, : self._own_users]) for bts in chosen])
+        through_error = rx**2 * (self._errors[chosen, : self._own_users] * energies).sum(axis=0)
+        boosts: Reals = np.sqrt(1 + through_error / np.maximum(energies.sum(axis=0) ** 2, 1e-60))
+        return boosts
+
 
 def _powers(channels: Complexes) -> Reals:
     """[users]: of an entry."""
-    powers: Reals = (channels.real**2 + channels.imag**2).mean(axis=(0, 2, 3))
+    powers: Reals = (channels.real**2 + channels.imag**2).mean(axis=(0, 2, 3), dtype=float)
     return powers
 
 

@@ -29,6 +29,6 @@ class Listening(Scheme):
         gains = (np.abs(band.channels[positions]) ** 2).mean(axis=(1, 2))
         if band.variances is not None:
             gains = gains + band.variances[positions].mean(axis=1)
-        mean_weight = plan.problem.weights.sum() / own_count * self.node.streams / band.rx
+        mean_weight = np.median(plan.problem.weights) * len(plan.positions) / own_count * self.node.streams / band.rx
         prices = self.node.setup.control.listening * mean_weight / (1 + _INTERFERERS * len(self.live) * gains)
         return Prices(positions, np.sqrt(prices)[:, None, None] * np.eye(band.rx, dtype=np.complex128))

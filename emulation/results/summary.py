@@ -11,12 +11,12 @@ from emulation.results.link_layer import LinkLayer
 from emulation.results.load import Load
 from emulation.results.rates import mean, rate_intervals, rate_statistics
 from emulation.results.tables import FORMAT, HELP_OUTCOMES
-from emulation.results.warnings import warnings_of
+from emulation.results.warnings import POOR_CSI_DB, warnings_of
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import NS_PER_MS
 from mimo_base.arrays import Array
 
-_KEPT = ["rate", "rate_with_warmup", "effective_rate", "edge", "reachable", "idle"]
+_KEPT = ["rate", "rate_with_warmup", "effective_rate", "edge", "reachable", "idle", "csi_error_db"]
 _HELP = ("requests", "grants", "dropped_users")
 
 
@@ -104,6 +104,7 @@ class Summary:
             "unreachable_share": mean(~everyone["reachable"]),
             "unserved_share": mean(everyone["reachable"] & ~everyone["idle"] & (everyone["rate"] == 0)),
             "idle_share": mean(everyone["idle"]),
+            "poor_csi_share": mean(everyone["csi_error_db"] > POOR_CSI_DB),
             "independent_drops": world.independent_drops,
             "radius_m": layout.radius_m,
             "wrap_m": [float(layout.period.real), float(layout.period.imag)],

@@ -20,6 +20,8 @@ from radio_env.channels.propagation import NEAREST_M
 _MISSING_INTERFERENCE_DB = 1.5
 _QUIET_LOAD = 0.5
 _ALL_HELD = 0.9
+POOR_CSI_DB = -3.0
+_POORLY_SOUNDED = 0.05  # of the users, which is enough to decide the 5th percentile
 
 
 def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
@@ -35,6 +37,7 @@ def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
         *_no_handover(job),
         *_alone_beside_a_dead_bts(job),
         *_users_without_rate(job, summary),
+        *_poor_pilots(job, summary),
         *link_layer_warnings(job, summary),
         *notices_for(job.scenario, [*idle_keys(job), *_idle_in_this_run(job, summary)]),
     ]
@@ -165,6 +168,16 @@ def _users_without_rate(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
             "radio.channels",
             f"{100 * network['unreachable_share']:.3g}% of the users have no path to any BTS. They have rate 0, "
             "and are left out of the percentiles and means over users; the users table marks them as not reachable.",
+        )
+
+
+def _poor_pilots(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
+    if job.scenario.uses_pilots and (share := summary["network"]["poor_csi_share"]) > _POORLY_SOUNDED:
+        yield Notice(
+            "pilots",
+            f"For {share:.0%} of the users, over half of even the strongest link is unknown: their pilots are too "
+            "weak for this bandwidth, or too many share pilots.ports. A real network would have them sound a part of "
+            "the band, or feed back a codebook's beam. Neither is emulated, so their rates may be too low.",
         )
 
 

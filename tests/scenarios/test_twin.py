@@ -46,7 +46,9 @@ def test_the_search_climbs_along_every_key():
 
     keys = {"radio.rx_antennas": 4, "radio.speed_kmh": 3, "csi.error_db": -10, "control.precoder": "wmmse"}
     search = tuned(rate, keys | {"control.help": "none", "control.robust": True, "control.plan_streams": 1})
-    assert search.best == Choice("wmmse", "us", 2, pytest.approx(8, rel=0.15), 36, robust=False, listening=0, predict=True)
+    assert search.best == Choice(
+        "wmmse", "us", 2, pytest.approx(8, rel=0.15), 36, robust=False, listening=0, predict=True
+    )
     assert len(search.tried) <= 13
 
 
