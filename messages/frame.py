@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from messages.grid import SYMBOLS
@@ -62,8 +63,12 @@ class Frame:
     def downlink_slots(self, rounds: int) -> int:
         """How many of the first so many rounds have a downlink."""
         laps, rest = divmod(rounds, len(self.pattern))
-        has_downlink = [self.downlink_share(round_) > 0 for round_ in range(len(self.pattern))]
-        return laps * sum(has_downlink) + sum(has_downlink[:rest])
+        return laps * sum(self.has_downlink) + sum(self.has_downlink[:rest])
+
+    @cached_property
+    def has_downlink(self) -> list[bool]:
+        """For each slot of the pattern."""
+        return [self.downlink_share(round_) > 0 for round_ in range(len(self.pattern))]
 
     @property
     def mean_downlink_share(self) -> float:

@@ -77,7 +77,8 @@ class Summary:
             }
         )
         if scenario.control.fallback == "local":
-            up_bts = (1 - self._job.outages.silent_shares(works_alone=True)).sum()
+            downlink = np.resize(np.array(scenario.frame.has_downlink), scenario.run.slots)
+            up_bts = (1 - self._job.outages.silent_shares(works_alone=True, among=downlink)).sum()
             up_slots = round(up_bts * self._job.downlink_slots) * scenario.run.drops
             summary["fallback"] = {"alone_share": self._help["alone_bts"] / max(up_slots, 1)}
         assumptions = assumptions_of(self._job, summary["load"]["down"]["worst_drop_utilisation"])

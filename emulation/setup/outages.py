@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from emulation.setup.settings import Outage
-from mimo_base.arrays import Reals
+from mimo_base.arrays import Flags, Reals
 from mimo_base.errors import InputError
 from radio_env.world import World
 
@@ -41,10 +41,10 @@ class Outages:
     def down(self, part: Part, slot: int) -> bool:
         return part in self._spans and any(slot in span for span in self._spans[part])
 
-    def silent_shares(self, works_alone: bool) -> Reals:
+    def silent_shares(self, works_alone: bool, among: Flags | None = None) -> Reals:
         """[BTSs]: the share of the counted slots in which each cannot transmit.
 
-        works_alone: whether a BTS carries on without its controller's commands.
+        works_alone: whether a BTS carries on without its controller's commands. among: [slots], which count.
         """
         shares = np.zeros(len(self._world.layout.bts))
         for site, cluster in enumerate(self._world.layout.cluster.tolist()):
@@ -55,5 +55,5 @@ class Outages:
                 silent = np.zeros(self._slots, bool)
                 for span in spans:
                     silent[max(span.start, 0) : span.stop] = True
-                shares[site] = silent.mean()
+                shares[site] = (silent if among is None else silent[among]).mean()
         return shares

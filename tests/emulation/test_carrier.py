@@ -62,6 +62,12 @@ def test_a_pattern_with_two_periods_and_a_short_special_slot():
     assert rates[:10] / rates[0] == pytest.approx([1, 6 / 14, 0, 0, 0, 0, 1, 6 / 14, 0, 0])
 
 
+def test_working_alone_is_a_share_of_the_downlink_slots_in_which_a_bts_is_up():
+    cut = {"control.fallback": "local", "backhaul.intra.loss": 1, "network.standalone": False}
+    cut["outages"] = [{"bts": 0, "first_slot": 4, "last_slot": 9}]
+    assert simulate(LONE | NR | cut).summary["fallback"]["alone_share"] == 1
+
+
 def test_acks_wait_for_an_uplink_slot():
     assert [Frame("DDDSU", 10, 2, least_ack_slots=4).ack_round(slot) - slot for slot in range(4)] == [4, 8, 7, 6]
     keys = LONE | NR | {"network.standalone": False, "phy.ack_slots": 4, "run.warmup_slots": 23}
