@@ -21,7 +21,7 @@ class Waves:
         self._store = store
         self._watcher = watcher
         self._size_is_set = job.scenario.placement.wave_drops is not None
-        self._total = len(drops) * job.scenario.run.slots
+        self._total = len(drops) * (job.scenario.run.slots - job.timeline.first_slot)
         self._reached = 0  # slots, over all drops
         self._waiting: deque[Wave] = deque([tuple(drops)])
         self._slots_done: dict[Wave, int] = {}

@@ -16,7 +16,7 @@ from radio_env.drop import Drop
 
 
 class Progress(NamedTuple):
-    slots_done: int
+    slots_done: int  # with the warm-up
     output: list[Output]  # new since the last
 
 
@@ -45,7 +45,7 @@ class Shard:
         for slot in range(job.timeline.first_slot, slots):
             for step in job.timeline.steps(slot, slots):
                 round_.play(step)
-            yield Progress(max(slot + 1, 0), _output(clusters, slot, last=slot == slots - 1))
+            yield Progress(slot + 1 - job.timeline.first_slot, _output(clusters, slot, last=slot == slots - 1))
         self.coding_s += stations.busy_s + sum(cluster.driver.coding_s for cluster in clusters)
 
     def _clusters(self, index: int) -> list[Cluster]:

@@ -20,8 +20,9 @@ def _cut(link):
 
 def exempt_if_coordination_harms(case):
     """A worse link then rightly wins, by bringing the network closer to no help, or to sites that work alone."""
+    by_hand = {key: case[key] for key in DEADLINES if case[key] is not None}  # these are waited out on any link
     for link in _dispensable_links(case):
-        kept = on_new_drops(on_limitless_links(case), runs({}, _cut(link)), drops=6).ratios[aim(case)]
+        kept = on_new_drops(on_limitless_links(case) | by_hand, runs({}, _cut(link)), drops=6).ratios[aim(case)]
         exempt_if(kept < 0.97, "coordination does harm even on limitless links")
 
 
