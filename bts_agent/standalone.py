@@ -29,6 +29,7 @@ class Standalone:
         # Alone, a BTS has no helpers: each user reports all of its interference in one covariance.
         user_list = replace(
             cluster.user_list,
+            bts=cluster.user_list.bts[:1],
             neighbour_users=cluster.user_list.neighbour_users[:0],
             row_start=np.arange(users + 1),
             row_helper=np.full(users, -1),
@@ -42,7 +43,7 @@ class Standalone:
         self._fairness = Fairness(setup, self._algorithms.scheduler)
         self._sender = make_sender(setup)
         self._tracker = ChannelTracker(setup, 1, users, counts_errors=True, ages=cluster.bts_keeps_history)
-        self._in_charge_until = np.full(users, -1)  # the round after the last in which each user was its own
+        self._in_charge_until = np.full(users, -1)  # the count of downlink slots after each was last its own
 
     def sound(self, round_: int, estimates: Estimates) -> None:
         """estimates: from the last sounding. The cluster's own users come first."""
@@ -55,8 +56,9 @@ class Standalone:
         sender = self._sender
         if arrived is not None:
             sender.arrived = arrived
-        sender.take_over(cell.users & (self._in_charge_until < round_), cell.next_bits)
-        self._in_charge_until[cell.users] = round_ + 1
+        downlink_slots = self._setup.frame.downlink_slots(round_)
+        sender.take_over(cell.users & (self._in_charge_until < downlink_slots), cell.next_bits)
+        self._in_charge_until[cell.users] = downlink_slots + 1
         wanted = np.flatnonzero(cell.users & sender.has_data(round_) & ~sender.stalled(round_))
         loaded = sender.load(round_, self._precode(round_, cell, wanted))
         users = [tuple(band.users.tolist()) for band in loaded.precoded]

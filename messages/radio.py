@@ -53,6 +53,10 @@ class Port(NamedTuple):
     turn: int
     turns: int
 
+    def last_turn(self, number: int) -> int:
+        """How many of its turns came before its last one, up to this sounding. −1 if it has had none."""
+        return (number - self.turn) // self.turns
+
 
 class Pilots(NamedTuple):
     """Air → BTS: one sounding. Each user's port is scaled so that its own channel comes with the factor 1."""

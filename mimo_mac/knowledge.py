@@ -111,7 +111,8 @@ class Knowledge:
         factors = unpack_factors(self._factors.reshape(-1, rx * rx), rx).reshape(count, -1, rx, rx)
         subbands = [Subband(n, estimate.channels[n], factors[n], estimate.variances) for n in range(count)]
         reported = [self._tracker.rounds[b] for b in live]
-        age = round_ - sum(own - self._soundings.age_slots(own) for own in reported) / len(live)
+        sounded = [own - self._soundings.age_slots(own) - self._tracker.waited_slots(own) for own in reported]
+        age = round_ - sum(sounded) / len(live)
         return Snapshot(subbands, age, estimate.unknown, estimate.aged)
 
     def _included(self, report: CsiReport) -> Indices | None:

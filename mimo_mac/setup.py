@@ -1,11 +1,11 @@
 """What a node is configured with. It holds no seed, speed or channel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from messages.blocks import PhySettings
 from messages.frame import Frame, Soundings
-from messages.radio import Shape, UserList
+from messages.radio import Port, Shape, UserList
 from messages.settings import CsiSettings
 from mimo_mac.settings import ControlSettings, PluginClass
 
@@ -22,6 +22,7 @@ class NodeSetup:
     frame: Frame = field(default_factory=Frame)
     tones: int = 1  # as in `Grid`
     slot_ms: float = 1.0
+    ports: Sequence[Port] = ()  # with pilots: of everyone in the user list
     full_buffers: bool = True
     moving: bool = False  # whether the channel lasts from slot to slot
     watches: bool = False  # whether BTSs report only on those whom the controller lists
@@ -41,7 +42,8 @@ class NodeSetup:
     @property
     def layers(self) -> int:
         """The most of one user."""
-        return self.phy.layers(self.shape.rx)
+        layers = self.phy.layers(self.shape.rx)
+        return min(layers, (self.control.bts_layers or layers) * len(self.user_list.bts))
 
     @property
     def fewer_layers(self) -> int | None:

@@ -1,13 +1,18 @@
 """A node's best guess at the channels of some BTSs, and at its own error, from their past measurements."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from messages.radio import Port
 from mimo_base.arrays import Complexes, Reals
 from mimo_mac.setup import NodeSetup
 
+if TYPE_CHECKING:
+    from mimo_mac.prediction import Predictor
+
 _GAIN_REPORTS = 20  # over which a link's mean power is taken
+_EVERY_TURN = Port(group=0, turn=0, turns=1)
 _TRUST = 8  # in the predictor's fit, a link weighs as the known share of its power, to this power
 
 
@@ -28,12 +33,18 @@ class ChannelTracker:
         self._errors = np.zeros((bts_count, users)) if csi.estimation == "pilots" else None  # of `latest`, as reported
         self.latest = np.zeros((bts_count, shape.subbands * setup.tones, users, shape.rx, shape.tx), np.complex64)
         self.rounds = [-1] * bts_count  # of `latest`
-        self._predictor = None
-        if (csi.predict or (counts_errors and ages)) and users:
-            from mimo_mac.prediction import Predictor  # these need scipy
+        # Users who take turns on a port are sounded at other times, so each such batch has a predictor of its own.
+        turns = [port._replace(group=0) for port in setup.ports[:users]] if setup.moving else []
+        turns = turns or [_EVERY_TURN] * users
+        self._batches = {port: np.flatnonzero([own == port for own in turns]) for port in sorted(set(turns))}
+        self._predictors: dict[Port, Predictor] = {}
+        if csi.predict or (counts_errors and ages):
+            from mimo_mac import prediction  # these need scipy
             from mimo_math.wiener import DEPTH
 
-            self._predictor = Predictor(bts_count, self.latest[0].size, taps=DEPTH if csi.predict else 1)
+            for port, batch in self._batches.items():
+                size = self.latest[0, :, batch].size
+                self._predictors[port] = prediction.Predictor(bts_count, size, taps=DEPTH if csi.predict else 1)
         # Without a history, measurements cannot show their error, so the agreed level stands in.
         noise = 0.0 if ages or csi.error_db is None else 10 ** (csi.error_db / 10)
         self._agreed_error = noise / (1 + noise)
@@ -42,12 +53,15 @@ class ChannelTracker:
 
     def add(self, bts: int, round_: int, channels: Complexes, errors: Reals | None = None) -> None:
         """channels: [subbands · tones, users, Nr, Nt]. errors: as in `PilotReport`. They may come in any order."""
-        tones, users, rx, tx = channels.shape
-        if self._predictor:
-            trust = np.ones(users) if errors is None else (1 - _error_shares(errors, _powers(channels))) ** _TRUST
-            self._predictor.add(
-                bts, self._soundings.number(round_), channels.reshape(-1, rx * tx), np.tile(trust, tones)
-            )
+        tones, _, rx, tx = channels.shape
+        for port, predictor in self._predictors.items():
+            batch = self._batches[port]
+            own = channels[:, batch]
+            trust: Reals = np.ones(len(batch))
+            if errors is not None:
+                trust = (1 - _error_shares(errors[batch], _powers(own))) ** _TRUST
+            time = port.last_turn(self._soundings.number(round_))
+            predictor.add(bts, time, own.reshape(-1, rx * tx), np.tile(trust, tones))
         if self._gains is not None:
             self._seen[bts] += 1
             self._gains[bts] += (_powers(channels) - self._gains[bts]) / min(self._seen[bts], _GAIN_REPORTS)
@@ -60,17 +74,16 @@ class ChannelTracker:
     def estimate(self, chosen: list[int], time_slots: float) -> Estimate:
         """For these BTSs, so many slots after round 0 began."""
         bts_count, tones, users, rx, tx = self.latest.shape
-        unknown = np.full(len(chosen), self._agreed_error)
-        aged_shares = np.zeros(len(chosen))
-        aged: float | None = 0.0
-        if self._predictor:
-            guesses = [self._predictor.predict(bts, self._soundings.periods(time_slots)) for bts in chosen]
-            blocks = np.array([guess.links for guess in guesses]).reshape(len(chosen), tones, users, rx, tx)
-            unknown = np.array([guess.unknown for guess in guesses])
-            aged_shares = np.array([guess.aged for guess in guesses])
-            aged = float(aged_shares.mean()) if self._predictor.fitted else None
-        else:
-            blocks = self.latest if len(chosen) == bts_count else self.latest[chosen]
+        blocks = self.latest if len(chosen) == bts_count and not self._predictors else self.latest[chosen]
+        unknown = np.full((users, len(chosen)), self._agreed_error)
+        aged_shares = np.zeros_like(unknown)
+        for port, predictor in self._predictors.items():
+            batch, time = self._batches[port], (self._soundings.periods(time_slots) - port.turn) / port.turns
+            guesses = [predictor.predict(bts, time) for bts in chosen]
+            blocks[:, :, batch] = np.array([guess.links for guess in guesses]).reshape(len(chosen), tones, -1, rx, tx)
+            unknown[batch], aged_shares[batch] = [own.unknown for own in guesses], [own.aged for own in guesses]
+        fitted = all(predictor.fitted for predictor in self._predictors.values())
+        aged = float(aged_shares.sum() / max(aged_shares.size, 1)) if fitted else None
         subbands = tones // self._tones
         blocks = blocks.reshape(len(chosen), subbands, self._tones, users, rx, tx).transpose(1, 3, 2, 4, 0, 5)
         channels = blocks.copy().reshape(subbands, users, self._tones * rx, len(chosen) * tx)
@@ -79,11 +92,23 @@ class ChannelTracker:
         if self._gains is None:
             return Estimate(channels, None, 0.0, aged)
         gains = self._gains[chosen].T
-        if self._errors is None or not users:
+        if not users:
+            return Estimate(channels, gains.repeat(tx, axis=1), self._agreed_error, aged)
+        if self._errors is None:
             return Estimate(channels, (gains * unknown).repeat(tx, axis=1), float(unknown.mean()), aged)
         variances = self._errors[chosen].T + gains * aged_shares
-        shares = _error_shares(variances.sum(axis=1), gains @ (1 - aged_shares))
+        shares = _error_shares(variances.sum(axis=1), (gains * (1 - aged_shares)).sum(axis=1))
         return Estimate(channels, variances.repeat(tx, axis=1), max(float(np.median(shares)), aged or 0.0), aged)
+
+    def waited_slots(self, round_: int) -> float:
+        """By how much this round's estimates are older than its sounding, in the mean over the cluster's own users."""
+        if _EVERY_TURN in self._batches and len(self._batches) == 1:
+            return 0.0
+        number = self._soundings.number(round_)
+        waits = [
+            (number - port.turn) % port.turns * (batch < self._own_users).sum() for port, batch in self._batches.items()
+        ]
+        return float(sum(waits)) * self._soundings.period / max(self._own_users, 1)
 
     def _boosts(self, chosen: list[int]) -> Reals:
         """[own users]: the factor that gives a beam on an estimate the gain that it really has.

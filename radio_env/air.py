@@ -159,8 +159,11 @@ class ClusterAir:
             shares[first + emission.senders[emission.senders != CONTROLLER]] = 0.0
         return shares
 
-    def deliver(self, time_ms: float, on_air: OnAir, tuned: Tuned) -> Delivery:
-        """What the users receive under the true channel. Call it once for each slot with a downlink."""
+    def deliver(self, time_ms: float, on_air: OnAir, tuned: Tuned, turns: Complexes | None = None) -> Delivery:
+        """What the users receive under the true channel. Call it once for each slot with a downlink.
+
+        turns: [tones, BTSs within the horizon], a further factor on what each sends.
+        """
         (subbands, rx, tx), tones = self._shape, self._tones
         signal, rest = np.empty((2, len(tuned.streams), tones, rx, rx), np.complex128)
         distortion, starts = self.distortion(on_air), on_air.starts.tolist()
@@ -171,9 +174,14 @@ class ClusterAir:
             streams, listened = slice(*starts[subband : subband + 2]), slice(*ends[subband : subband + 2])
             users, sent = tuned.positions[listened], (on_air.precoders, on_air.offsets[streams], on_air.counts[subband])
             for tone in range(tones):
+                own = self._own.at(time_ms, subband * tones + tone, users)
+                others = self._others.at(time_ms, subband * tones + tone, users)
+                if turns is not None:
+                    by_antenna = turns[tone].repeat(tx)
+                    own, others = own * by_antenna[: own.shape[2]], others * by_antenna[own.shape[2] :]
                 signal[listened, tone], rest[listened, tone] = air_kernels.received(
-                    self._own.at(time_ms, subband * tones + tone, users),
-                    self._others.at(time_ms, subband * tones + tone, users),
+                    own,
+                    others,
                     self.view.bts_start,
                     *sent,
                     on_air.users[streams],

@@ -57,6 +57,7 @@ class Clocks:
         offsets = keyed.normal(keyed.key(drop_key, LinkPurpose.CLOCK_FREQUENCY), sites)
         self._offsets_hz = offsets * sync.frequency_ppb * radio.carrier_ghz * radio.moving  # else no time passes
         self._subbands_hz = radio.grid.subbands_hz
+        self._tones_hz = radio.grid.tones_hz[: radio.grid.tones] - self._subbands_hz[0]
 
     def when_measuring(self, time_ms: float) -> Complexes:
         """[BTSs]: the factor exp(j2π f t) on the channels that each measures, where f is its carrier offset."""
@@ -65,9 +66,16 @@ class Clocks:
     def when_sending(self, slot: int) -> Complexes:
         """[subbands, BTSs]: the factor exp(j (2π f t + φ − 2π Δf τ)) on what each radiates, with errors φ and τ."""
         phases_rad = np.radians(self._sync.phase_deg) * self._draws(LinkPurpose.CLOCK_PHASE, slot)
-        delays_s = self._sync.timing_ns * 1e-9 * self._draws(LinkPurpose.CLOCK_TIMING, slot)
-        slopes_rad = -2 * np.pi * np.outer(self._subbands_hz, delays_s)
+        slopes_rad = self._slopes_rad(slot, self._subbands_hz)
         return np.asarray(np.exp(1j * (self._drift_rad(slot * self._slot_ms) + phases_rad + slopes_rad)), np.complex64)
+
+    def within_subbands(self, slot: int) -> Complexes:
+        """[tones, BTSs]: the rest of that slope, from a subband's middle to each of its tones."""
+        return np.asarray(np.exp(1j * self._slopes_rad(slot, self._tones_hz)), np.complex64)
+
+    def _slopes_rad(self, slot: int, frequencies_hz: Reals) -> Reals:
+        delays_s = self._sync.timing_ns * 1e-9 * self._draws(LinkPurpose.CLOCK_TIMING, slot)
+        return -2 * np.pi * np.outer(frequencies_hz, delays_s)
 
     def _drift_rad(self, time_ms: float) -> Reals:
         drift_rad: Reals = 2 * np.pi * self._offsets_hz * time_ms / 1000

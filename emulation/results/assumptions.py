@@ -34,6 +34,12 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
         yield Assumption("csi.estimation", "CSI without pilots", "weak links are known as well as strong ones.")
     elif job.scenario.sync.calibrated:
         yield Assumption("sync.calibration_deg", "perfect reciprocity", "every antenna is calibrated without error.")
+    if job.scenario.uses_pilots and not job.frame.tdd:
+        yield Assumption(
+            "phy.tdd",
+            "reciprocity without TDD",
+            "uplink pilots tell the downlink's channel, which under FDD they do not.",
+        )
     if file.frozen if file else not job.world.doppler_hz:
         yield Assumption(
             "radio.speed_kmh", "CSI that never ages", "the channel holds still from a measurement to its transmission."

@@ -107,7 +107,9 @@ def _held_back(job: Job, user_data: dict[str, Any]) -> Iterator[Notice]:
     key, backhaul = held_back_by(job), job.scenario.backhaul
     cure = f"Raise {key}"
     if key.endswith("capacity_mbps") and backhaul.split == "bits":  # every link carries all of its cluster's data
-        cure += f" to {backhaul.intra.capacity_mbps + user_data['held_mbps_per_cluster']:,.0f} or more"
+        pattern = job.frame.pattern  # all that is held may be of the longest slots
+        lacking_mbps = user_data["held_mbps_per_cluster"] * len(pattern) / (pattern.count("D") or pattern.count("S"))
+        cure += f" to {backhaul.intra.capacity_mbps + lacking_mbps:,.0f} or more"
     yield Notice(
         key,
         f"The links to the BTSs limit the rates: the controllers held back {held_share:.0%} of the data that the air "
@@ -119,7 +121,10 @@ def _iq_load(job: Job) -> str:
     if job.scenario.backhaul.split != "iq":
         return ""
     load = mbps(iq_bytes(job.scenario), job.timeline.slot_ms)
-    return f' The IQ samples of each BTS take {load:,.0f} Mbit/s; backhaul.split = "bits" sends only the users\' data.'
+    when = " in a D slot" * job.frame.tdd
+    return (
+        f" Each BTS's IQ samples take {load:,.0f} Mbit/s{when}; backhaul.split = \"bits\" sends only the users' data."
+    )
 
 
 def _one_slot_rule(job: Job) -> str:

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mimo_base.arrays import Array, Reals
+from mimo_base.arrays import Array, Flags, Reals
 from mimo_math.intervals import Pooled, half_width
 
 Statistic = Callable[[Array], float]
 _MOST_MISSED = 0.02  # of the users; more than this means that the run is too short
 
 
-def mean(values: Reals) -> float:
+def mean(values: Reals | Flags) -> float:
     return float(values.mean()) if len(values) else math.nan
 
 

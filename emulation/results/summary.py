@@ -59,6 +59,9 @@ class Summary:
         rates = {name: statistic(everyone) for name, statistic in statistics.items()}
         drops = self._users if world.independent_drops else []
         cluster_slots = world.cluster_count * scenario.run.slots * scenario.run.drops
+        help_counts = {
+            name: count * scenario.radio.grid.stands_for / cluster_slots for name, count in self._help.items()
+        }
         summary: dict[str, Any] = _without_nan(
             {
                 "format": FORMAT,
@@ -68,8 +71,8 @@ class Summary:
                 "rates": rates,
                 "ci95": rate_intervals(statistics, drops),
                 "rates_mbps": {name: rate * scenario.radio.total_mhz for name, rate in rates.items()},
-                "help": {name: self._help[name] / cluster_slots for name in _HELP},
-                "help_outcomes": {name: self._help[name] / cluster_slots for name in HELP_OUTCOMES},
+                "help": {name: help_counts[name] for name in _HELP},
+                "help_outcomes": {name: help_counts[name] for name in HELP_OUTCOMES},
                 **self._link_layer.sections(),
                 "backhaul": self._load.by_message(),
                 "load": self._load.by_link(),

@@ -34,6 +34,7 @@ def warnings_of(job: Job, summary: dict[str, Any]) -> list[Notice]:
         *_small_cells(job),
         *_assumed_carrier(job),
         *_foreign_spacing(job),
+        *_timing_on_one_prg(job),
         *_no_handover(job),
         *_alone_beside_a_dead_bts(job),
         *_users_without_rate(job, summary),
@@ -110,6 +111,20 @@ def _foreign_spacing(job: Job) -> Iterator[Notice]:
             "phy.scs_khz",
             f"NR has no spacing of {scs_khz} kHz at radio.carrier_ghz = {radio.carrier_ghz:g}: it uses 15 to 60 kHz "
             f"in FR1, and 60 or 120 kHz from {FR2_GHZ:g} GHz on. So no such radio can be bought.",
+        )
+
+
+def _timing_on_one_prg(job: Job) -> Iterator[Notice]:
+    grid = job.scenario.radio.grid
+    if (
+        job.scenario.sync.timing_ns
+        and job.needs_common_clocks
+        and grid.subbands == 1 < min(grid.stands_for, grid.tones)
+    ):
+        yield Notice(
+            "phy.sampled_prgs",
+            "The one PRG that is emulated lies in the band's middle, where sync.timing_ns does hardly any harm, so "
+            "these rates are too high. Raise phy.sampled_prgs.",
         )
 
 

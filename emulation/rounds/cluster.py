@@ -22,7 +22,7 @@ class Cluster:
         self.drop = drop.index
         self.number = number
         self.view = view = drop.view(number)
-        self.setup = setup = job.node_setup(view.user_list)
+        self.setup = setup = job.node_setup(view.user_list, ports.of(view))
         backhaul = Backhaul(job, drop, number)
         self.transport = Transport(job, view.user_list, backhaul)
         self.packets = Packets(job, job.demand, drop, view.user_list.users) if job.demand else None

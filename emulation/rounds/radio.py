@@ -42,6 +42,9 @@ class Radio:
         # A cluster on one site rotates all its streams alike, and its users follow that clock.
         unharmed = sync.perfect or (sites.min() == sites.max() and not self._joint)
         self._clocks = None if unharmed else Clocks(sync, job.scenario.radio, drop.key, sites)
+        self._all_clocks = None  # within the horizon, where their timing shows within a subband
+        if sync.timing_ns and setup.tones > 1 and job.needs_common_clocks:
+            self._all_clocks = Clocks(sync, job.scenario.radio, drop.key, job.world.layout.site[view.bts])
         self.sounder = Sounder(job, drop, self._air, self._clocks, ports)
         self._dump_slot = job.dump_slot if drop.index == 0 else None
         self.dump: Dump | None = None
@@ -110,7 +113,8 @@ class Radio:
         users, subbands = len(self._listen_alone), self._setup.shape.subbands
         on_air = OnAir(heard, subbands)
         tuned = self.users.tune(on_air, self._listen_alone)
-        delivery = self._air.deliver(step.slot * self._timeline.slot_ms, on_air, tuned)
+        turns = self._all_clocks.within_subbands(step.slot) if self._all_clocks else None
+        delivery = self._air.deliver(step.slot * self._timeline.slot_ms, on_air, tuned, turns)
         by_stream = delivery.rates.sum(axis=1) / delivery.rates.shape[1]
         helpers = self._helpers(on_air, tuned.streams)
         rates = np.bincount(delivery.positions, by_stream, users).astype(float)
@@ -185,6 +189,8 @@ class Radio:
         precoders = emission.precoders[sent].swapaxes(0, 1)
         shares = self._air.distortion(on_air)[: len(self._bts)]
         true = self._air.true_channels(step.slot * self._timeline.slot_ms)
+        if self._all_clocks:
+            true.channels[:] *= self._all_clocks.within_subbands(step.slot)[0, :, None, None]
         return Dump(
             cluster=view.user_list.cluster,
             users=view.user_list.users,

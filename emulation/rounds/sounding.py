@@ -14,7 +14,7 @@ from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_mac.ports import Attaching, assign
 from radio_env.air import ClusterAir
 from radio_env.clocks import Clocks, calibration_errors
-from radio_env.drop import Drop
+from radio_env.drop import ClusterView, Drop
 from radio_env.pilots import Arriving, PilotAir, pilot_powers
 
 
@@ -47,15 +47,22 @@ class PortPlan:
         self._drop = drop
         self.groups = scenario.pilots.ports // scenario.radio.rx_antennas
         self._clusters: set[int] = set()
-        self.ports: dict[int, Port] = {}  # these two by user
+        self._ports: dict[int, Port] = {}  # these two by user
         self.powers: dict[int, float] = {}
 
-    def include(self, clusters: Iterable[int]) -> None:
+    def of(self, view: ClusterView) -> list[Port]:
+        """For everyone in a cluster's user list; nothing without pilots."""
+        if not self._scenario.uses_pilots:
+            return []
+        self._include(view.near.tolist())
+        return [self._ports[user] for user in _listed(view)]
+
+    def _include(self, clusters: Iterable[int]) -> None:
         """A greedy choice follows from all earlier ones, so it takes the whole network."""
         greedy = self._scenario.pilots.assignment == "greedy"
         wanted = set(range(self._drop.world.cluster_count) if greedy else clusters) - self._clusters
         self._clusters |= wanted
-        self.ports |= assign([user for cluster in wanted for user in self._attaching(cluster)], self.groups, greedy)
+        self._ports |= assign([user for cluster in wanted for user in self._attaching(cluster)], self.groups, greedy)
 
     def _attaching(self, cluster: int) -> list[Attaching]:
         view = self._drop.view(cluster)
@@ -77,10 +84,9 @@ class Sounder:
         self._pilots = None
         self.uses_pilots = scenario.uses_pilots
         if self.uses_pilots:
-            plan.include(air.view.near.tolist())
-            listed = [*user_list.users.tolist(), *user_list.neighbour_users.tolist()]
-            powers = np.array([plan.powers[user] for user in listed])
-            self._pilots = PilotAir(air, drop, [plan.ports[user] for user in listed], powers, plan.groups)
+            ports = plan.of(air.view)
+            powers = np.array([plan.powers[user] for user in _listed(air.view)])
+            self._pilots = PilotAir(air, drop, ports, powers, plan.groups)
         self.own_moment: Moment | None = None  # of `own_soundings`
         self._own: list[Sounded] | None = None
         has_errors = scenario.has_noisy_csi or not scenario.sync.calibrated
@@ -124,8 +130,8 @@ class Sounder:
             self._powers[users] += sounded[users] * _energies(true[place][:, users])
 
     def errors_db(self) -> Reals:
-        """[users]: Σ‖estimate − channel‖² / Σ‖channel‖² so far. NaN where there is no error."""
-        known = (self._errors > 0) & (self._powers > 0)
+        """[users]: Σ‖estimate − channel‖² / Σ‖channel‖² so far. NaN without an error, or without a working BTS."""
+        known = (self._errors > 0) & (self._powers > 0) & (self._air.view.serving_gains > 0)
         ratios = np.divide(self._errors, self._powers, out=np.full(len(known), np.nan), where=known)
         return np.asarray(10 * np.log10(ratios))
 
@@ -137,6 +143,10 @@ class Sounder:
         if self._calibration is not None:
             sounded = list(map(_times, sounded, self._calibration))
         return sounded
+
+
+def _listed(view: ClusterView) -> list[int]:
+    return [*view.user_list.users.tolist(), *view.user_list.neighbour_users.tolist()]
 
 
 def _times(sounded: Sounded, factors: Complexes) -> Sounded:

@@ -148,8 +148,9 @@ def _sync(job: Job) -> Iterator[Idle]:
         if not (radio.absolute or radio.speed_kmh or job.scenario.phy.scs_khz):
             reason = "under the power law without a speed; set radio.speed_kmh or radio.propagation"
             yield Idle(("radio.carrier_ghz",), reason)
-    if radio.shape.subbands == 1:
-        yield Idle(("sync.timing_ns",), "within one subband, whose channel is flat; raise radio.subbands")
+    if len(radio.grid.tones_hz) == 1:
+        key = "phy.sampled_prgs" if radio.has_prgs else "radio.subbands"
+        yield Idle(("sync.timing_ns",), f"within one subband, whose channel is flat; raise {key}")
 
 
 def _waits_for_help(job: Job) -> bool:

@@ -1,6 +1,6 @@
 """A scenario made ready to run: everything that can refuse it has had its say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from emulation.setup.timing.sizes import slot_symbols
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import Demand, demand_of
 from messages.frame import Frame, Soundings
-from messages.radio import UserList
+from messages.radio import Port, UserList
 from messages.samples import FLOAT_BITS
 from messages.settings import CsiSettings
 from mimo_base.errors import InputError
@@ -92,7 +92,7 @@ class Job:
         slots = self.scenario.report_period + 2 + len(self.frame.pattern) - 1
         return 2 * self.timeline.age_ms + slots * self.timeline.slot_ms
 
-    def node_setup(self, user_list: UserList) -> NodeSetup:
+    def node_setup(self, user_list: UserList, ports: Sequence[Port] = ()) -> NodeSetup:
         return NodeSetup(
             user_list=user_list,
             shape=self.scenario.radio.shape,
@@ -104,6 +104,7 @@ class Job:
             frame=self.frame,
             tones=self.scenario.radio.grid.tones,
             slot_ms=self.timeline.slot_ms,
+            ports=ports,
             full_buffers=self.demand is None,
             moving=self.scenario.radio.moving,
             watches=self.watches,

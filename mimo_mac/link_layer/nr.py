@@ -56,10 +56,13 @@ class NrSender(Sender):
         self._harq.expire(round_)
         precoded = list(precoded)
         choice = self._adapt(precoded, beams_fixed)
-        blocks, held_bits = self._blocks(round_, choice, room_bits)
+        full_bits = self._block_bits(round_, choice)
+        blocks, held_bits = self._blocks(choice, full_bits, room_bits)
         self._harq.sent(round_, blocks)
         loaded = [block.user for block in blocks]
         grants = self._planned_rates(round_, precoded)  # a user who is too weak for any block has had its grant too
+        if full_bits.any():
+            self._efficiency = full_bits.sum() / self._symbols / grants[full_bits > 0].sum()
         grants[choice.layers > 0] = 0.0  # unless the links had room for one
         grants[loaded] = [block.bits / self._symbols for block in blocks]
         used = np.zeros_like(choice.used)
@@ -100,13 +103,13 @@ class NrSender(Sender):
             bits[user] = block_bits(elements[user], modulation, code_rate, choice.layers[user])
         return bits
 
-    def _blocks(self, round_: int, choice: Choice, room_bits: float) -> tuple[list[Block], int]:
+    def _blocks(self, choice: Choice, full_bits: Indices, room_bits: float) -> tuple[list[Block], int]:
         """The blocks, and the bits that the links had no room for.
 
         A retransmission goes before new data, and takes the user's whole grant. New data is cut to fit the links.
         """
         harq = self._harq
-        wanted = np.minimum(self._block_bits(round_, choice), self._waiting())
+        wanted = np.minimum(full_bits, self._waiting())
         blocks: dict[int, Block] = {}
         held_bits = 0
         for user in [user for user in choice.layers.nonzero()[0].tolist() if user in harq.to_repeat]:

@@ -34,6 +34,7 @@ class Sender(ABC):
         self._symbols = setup.symbols
         self._announced: dict[int, Reals] = {}  # by round
         self._room_bits = math.inf  # of the latest round
+        self._efficiency = 1.0  # what its full blocks held, over what Shannon's rates promised
 
     @abstractmethod
     def has_data(self, round_: int) -> Flags:
@@ -78,7 +79,7 @@ class Sender(ABC):
         self._announced.pop(round_, None)
         rates = np.zeros(len(self._taken))
         for positions, own in subbands:
-            rates[positions] += own * self._frame.data_share(round_) / len(subbands)
+            rates[positions] += own * self._efficiency * self._frame.data_share(round_) / len(subbands)
         return float(np.minimum(rates, self._waiting() / self._symbols).sum()) * self._symbols
 
     def skip_to(self, next_bits: Indices) -> None:

@@ -41,7 +41,8 @@ def test_each_key_lifts_its_own_assumption_and_no_other(key):
 
 
 def test_only_what_is_in_force_is_listed():
-    real = EVERY | LIFTED_BY | {"csi.estimation": "pilots", "sync.calibration_deg": 5}
+    real = EVERY | LIFTED_BY | {"csi.estimation": "pilots", "sync.calibration_deg": 5, "phy.tdd": "DDDSU"}
+    assert keys(real | {"phy.tdd": None}) == {"phy.tdd"}
     assert keys(real) == set()
     assert keys(real | {"sync.calibration_deg": 0}) == {"sync.calibration_deg"}
     assert keys(real | {"radio.subbands": 1, "phy.scs_khz": 30}) == {"phy.prg_prbs"}

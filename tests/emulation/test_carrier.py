@@ -1,5 +1,7 @@
 """The NR carrier: its grid, its TDD pattern, its HARQ processes and its PRGs."""
 
+import re
+
 import numpy as np
 import pytest
 from support import TOWN, columns, simulate
@@ -66,6 +68,35 @@ def test_working_alone_is_a_share_of_the_downlink_slots_in_which_a_bts_is_up():
     cut = {"control.fallback": "local", "backhaul.intra.loss": 1, "network.standalone": False}
     cut["outages"] = [{"bts": 0, "first_slot": 4, "last_slot": 9}]
     assert simulate(LONE | NR | cut).summary["fallback"]["alone_share"] == 1
+
+
+def test_a_bts_alone_keeps_its_harq_over_the_uplink_slots():
+    cut = TOWN | NR | {"phy.rate": "nr", "control.fallback": "local", "backhaul.intra.loss": 1, "run.slots": 100}
+    phy = simulate(cut | {"phy.ack_slots": 5}, "seven_cell_best").summary["phy"]
+    assert phy["retransmission_share"] == pytest.approx(phy["first_bler"], rel=0.4)
+
+
+@pytest.mark.parametrize(("split", "capacity_mbps"), [("bits", 100), ("iq", 5500)])
+def test_what_the_links_hold_back_is_what_is_lost_and_the_advised_capacity_ends_it(split, capacity_mbps):
+    keys = SLOW | NR | {"backhaul.split": split, "backhaul.deadlines.precoder_ms": 1.6, "backhaul.iq_bits": 32}
+    whole, tight = (simulate(keys | {"backhaul.intra.capacity_mbps": own}).summary for own in (1e5, capacity_mbps))
+    lost = 1 - tight["rates"]["sum_per_cell"] / whole["rates"]["sum_per_cell"]
+    assert tight["load"]["user_data"]["held_share"] == pytest.approx(lost, abs=0.03)
+    assert lost > 0.1
+    for advised in re.findall(r"capacity_mbps to (\d+) or more", str(tight["warnings"])):
+        enough = keys | {"backhaul.intra.capacity_mbps": int(advised)}
+        assert mbps(enough) > 0.97 * whole["rates_mbps"]["sum_per_cell"]
+
+
+def test_a_limit_on_a_bts_layers_holds_below_one_users_antennas():
+    assert mbps(LONE | {"radio.rx_antennas": 4, "control.bts_layers": 3}) == pytest.approx(3 * 113.4, rel=0.02)
+
+
+def test_a_timing_error_acts_within_one_prg():
+    one = RAYS | {"phy.prg_prbs": 2, "phy.sampled_prgs": 1}
+    exact, late = (simulate(one | {"sync.timing_ns": ns}, "seven_cell_best").summary for ns in (0, 3000))
+    assert late["rates"]["sum_per_cell"] < 0.97 * exact["rates"]["sum_per_cell"]
+    assert {"sync.timing_ns", "phy.sampled_prgs"} & {own["key"] for own in late["warnings"]} == {"phy.sampled_prgs"}
 
 
 def test_acks_wait_for_an_uplink_slot():

@@ -100,6 +100,16 @@ def median_error_db(keys):
     return np.median(columns(simulate(keys).users)["csi_error_db"])
 
 
+@pytest.mark.slow
+def test_taking_turns_is_like_a_longer_period_for_the_age_and_the_predictor():
+    keys = SHARED | {"network": {"clusters": 1, "cluster_size": 1, "users_per_cell": 4, "radius_m": 100}}
+    keys |= {"radio.speed_kmh": 10, "csi.predict": True, "phy.tdd": "DDDSU", "control.scheduler": "pf"}
+    keys |= {"network.standalone": True, "run": {"drops": 2, "slots": 100, "warmup_slots": 300}}
+    seldom, in_turns = (simulate(keys | own).summary for own in ({"pilots.ports": 4, "csi.period": 20}, {}))
+    assert in_turns["timing"]["csi_age_ms"] == pytest.approx(seldom["timing"]["csi_age_ms"], rel=0.1)
+    assert in_turns["rates"]["sum_per_cell"] > 0.95 * seldom["rates"]["sum_per_cell"]  # one of them is always fresh
+
+
 def test_the_greedy_assignment_is_the_better_one():
     assert median_error_db(CELLS | {"pilots.assignment": "greedy"}) < median_error_db(CELLS) - 1
 
