@@ -33,7 +33,7 @@ class Round:
 
 
 def comparable(transmission):
-    return transmission and [(band.users, band.rows.tobytes()) for band in transmission.subbands]
+    return transmission and (transmission.served.users.tolist(), transmission.rows.tobytes())
 
 
 class Network:
@@ -85,7 +85,7 @@ def test_lemmas_hold_and_every_request_is_answered(help_, size):
     for number in range(8):
         done = network.play(number)
         for c, outcome in enumerate(done.outcomes):
-            served = done.applied[c * size][0][0]
+            served = done.applied[c * size][0]
             assert 1 <= len(served) <= 2 * size - len(outcome.helped[0])
             assert sum(outcome.verdicts) == outcome.requests
         assert sum(o.verdicts[Verdict.GRANTED] for o in done.outcomes) == sum(len(o.helped[0]) for o in done.outcomes)
@@ -95,7 +95,7 @@ def test_lemmas_hold_and_every_request_is_answered(help_, size):
 def test_a_helper_drops_its_own_users():
     helped, alone = Network("always").play(), Network("always").play(hold=losing(HelpRequest))
     for c, outcome in enumerate(helped.outcomes):
-        kept, scheduled = (set(done.applied[3 * c][0][0]) for done in (helped, alone))
+        kept, scheduled = (set(done.applied[3 * c][0]) for done in (helped, alone))
         assert kept <= scheduled
         assert len(scheduled - kept) == outcome.dropped_users
     assert sum(outcome.dropped_users for outcome in helped.outcomes) >= 7
@@ -149,7 +149,7 @@ def test_a_controller_without_reports_refuses_and_stays_silent():
 def test_a_bts_enforces_its_budget():
     bts, rows = Bts(0, 0, Shape(2, 2, 4), CSI, np.ones(0)), np.array([[3.0] * 16, [0.1] * 16], np.float32)
     bts.receive(PrecoderCommand(round=0, sender=0, bits=32, users=((1,), (2,)), rows=rows.tobytes()))
-    powers = [(np.abs(band.rows) ** 2).sum() for band in bts.transmit(0).subbands]
+    powers = (np.abs(bts.transmit(0).rows) ** 2).sum(axis=(1, 2))
     assert powers == pytest.approx([1.0, 0.16])
 
 

@@ -80,11 +80,11 @@ async def test_a_bts_actor_reports_and_transmits():
     await call(Attach(0, [StationSetup(site, 0, Shape(1, 1, 1), CsiSettings(), np.ones(1)) for site in (5, 6)]))
     nothing = np.zeros(0, np.float32)
     seen = Measurement(np.zeros((1, 1, 1, 1), np.complex64), np.zeros(0, "<u2"), nothing, nothing)
-    reports = [decode(sent.data) for (sent,) in await call(Run(0, [Report(2, seen)] * 2))]
+    reports = [decode(own.messages[0].data) for own in await call(Run(0, [Report(2, seen, recorded=False)] * 2))]
     assert [(type(report), report.sender) for report in reports] == [(CsiReport, 5), (CsiReport, 6)]
     command = encode(PrecoderCommand(round=2, sender=0, bits=32, users=((9,),), rows=bytes(8)))
     sent, silent = await call(Run(0, [Transmit(2, [command]), Transmit(2, [])]))
-    assert ([(band.users, band.rows.tolist()) for band in sent.subbands], silent) == ([((9,), [[[0]]])], None)
+    assert (sent.served.users.tolist(), sent.rows.tolist(), silent) == ([9], [[[0]]], None)
     assert "malformed message" in str(await call(Run(0, [Transmit(3, [b"noise"]), Transmit(3, [])])))
     with pytest.raises(RuntimeError, match="other clustermimo code"):
         await actor.load.remote("stale")
@@ -155,9 +155,16 @@ LINK_LAYER = {
     "sync.phase_deg": 10,
     "sync.frequency_ppb": 1,
 }
+CARRIER = {"phy.scs_khz": 30, "phy.tdd": "DDDSU", "phy.prg_prbs": 2, "phy.sampled_prgs": 2, "radio.bandwidth_mhz": 5}
+CARRIER |= {"radio.propagation": "uma", "radio.fading": "tr38901"}
+CARRIER |= {"csi.estimation": "pilots", "pilots.assignment": "greedy", "sync.calibration_deg": 5}
+CARRIER |= {"backhaul.deadlines": dict.fromkeys(("csi_ms", "request_ms", "reply_ms", "precoder_ms"), 0.2)}
 
 
-@pytest.mark.parametrize(("preset", "keys"), [("seven_cell_robust", LINK_LAYER), ("seven_cell_joint_lean", {})])
+@pytest.mark.parametrize(
+    ("preset", "keys"),
+    [("seven_cell_robust", LINK_LAYER), ("seven_cell_robust", CARRIER), ("seven_cell_joint_lean", {})],
+)
 def test_engines_agree_exactly_with_other_protocols(preset, keys):
     overrides = SMALL | keys | {"placement.replicas": 1}
     local = simulate(overrides, preset, trace=True)
