@@ -136,7 +136,7 @@ def test_a_silent_bts_is_held_then_left_out(hold_slots):
         done = network.play(number, lambda target, message: isinstance(message, CsiReport) and message.sender == 1)
         assert (done.applied[1] is not None) == (number <= hold_slots)
         assert done.outcomes[0].csi_age == pytest.approx(number / 3 if number <= hold_slots else 0)
-    assert len(done.applied[0][0][0]) + len(done.outcomes[0].helped[0]) <= 4
+    assert len(done.applied[0][0]) + len(done.outcomes[0].helped[0]) <= 4
     assert network.play(5).applied[1] is not None
 
 
