@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from messages.radio import Port
-from mimo_base.arrays import Complexes, Reals
+from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_mac.setup import NodeSetup
 
 if TYPE_CHECKING:
@@ -55,9 +55,9 @@ class ChannelTracker:
         """channels: [subbands · tones, users, Nr, Nt]. errors: as in `PilotReport`. They may come in any order."""
         tones, _, rx, tx = channels.shape
         for port, predictor in self._predictors.items():
-            batch = self._batches[port]
+            batch = self._index(port)
             own = channels[:, batch]
-            trust: Reals = np.ones(len(batch))
+            trust: Reals = np.ones(own.shape[1])
             if errors is not None:
                 trust = (1 - _error_shares(errors[batch], _powers(own))) ** _TRUST
             time = port.last_turn(self._soundings.number(round_))
@@ -74,11 +74,13 @@ class ChannelTracker:
     def estimate(self, chosen: list[int], time_slots: float) -> Estimate:
         """For these BTSs, so many slots after round 0 began."""
         bts_count, tones, users, rx, tx = self.latest.shape
-        blocks = self.latest if len(chosen) == bts_count and not self._predictors else self.latest[chosen]
+        blocks = self.latest if len(chosen) == bts_count else self.latest[chosen]
+        if self._predictors:
+            blocks = np.empty_like(blocks)
         unknown = np.full((users, len(chosen)), self._agreed_error)
         aged_shares = np.zeros_like(unknown)
         for port, predictor in self._predictors.items():
-            batch, time = self._batches[port], (self._soundings.periods(time_slots) - port.turn) / port.turns
+            batch, time = self._index(port), (self._soundings.periods(time_slots) - port.turn) / port.turns
             guesses = [predictor.predict(bts, time) for bts in chosen]
             blocks[:, :, batch] = np.array([guess.links for guess in guesses]).reshape(len(chosen), tones, -1, rx, tx)
             unknown[batch], aged_shares[batch] = [own.unknown for own in guesses], [own.aged for own in guesses]
@@ -109,6 +111,10 @@ class ChannelTracker:
             (number - port.turn) % port.turns * (batch < self._own_users).sum() for port, batch in self._batches.items()
         ]
         return float(sum(waits)) * self._soundings.period / max(self._own_users, 1)
+
+    def _index(self, port: Port) -> Indices | slice:
+        """Of that batch's users. A slice spares the copy."""
+        return self._batches[port] if len(self._batches) > 1 else slice(None)
 
     def _boosts(self, chosen: list[int]) -> Reals:
         """[own users]: the factor that gives a beam on an estimate the gain that it really has.
