@@ -103,7 +103,8 @@ class PilotAir:
         users = self.sounding(number)
         looks = total[:, :, self._used[users]] / self._pilots(time_ms, users)[..., None, None]
         heard, beside = looks.reshape(tones, _LOOKS, len(users), rx, bts_count, tx).transpose(1, 4, 0, 2, 3, 5)
-        rest = beside - true[:, :, users]
+        # In C order, as they would come from another process, so that estimates round alike on both engines.
+        heard, rest = np.ascontiguousarray(heard), np.ascontiguousarray(beside - true[:, :, users])
         return [Pilots(number, users, heard[place], rest[place]) for place in range(bts_count)]
 
     def _pilots(self, time_ms: float, users: Indices) -> Complexes:

@@ -157,5 +157,6 @@ def _times(sounded: Sounded, factors: Complexes) -> Sounded:
 
 
 def _energies(channels: Complexes) -> Reals:
-    energies: Reals = (np.abs(channels).astype(float) ** 2).sum(axis=(0, 2, 3))
+    """[users]. In C order, sums round alike whether or not the estimates have come from another process."""
+    energies: Reals = (np.abs(channels).astype(float, order="C") ** 2).sum(axis=(0, 2, 3))
     return energies

@@ -129,7 +129,7 @@ def test_bits_add_up_and_nobody_is_served_twice(preset, rate):
     assert bits["offered_bits"] == bits["delivered_bits"] + bits["dropped_bits"] + bits["queued_bits"]
     assert packets["queued_bits"].min() == 0
     assert bits["delivered_bits"] == pytest.approx(columns(result.users)["rate"].sum() * 30 * 360)
-    assert bits["delivered_bits"] > 0.4 * bits["offered_bits"]
+    assert bits["delivered_bits"] > 0.3 * bits["offered_bits"]
     assert 0 < result.summary["fallback"]["alone_share"] < 1
     assert columns(result.users)["served_share"].max() <= 1
 

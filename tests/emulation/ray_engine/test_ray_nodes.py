@@ -159,6 +159,7 @@ CARRIER = {"phy.scs_khz": 30, "phy.tdd": "DDDSU", "phy.prg_prbs": 2, "phy.sample
 CARRIER |= {"radio.propagation": "uma", "radio.fading": "tr38901"}
 CARRIER |= {"csi.estimation": "pilots", "pilots.assignment": "greedy", "sync.calibration_deg": 5}
 CARRIER |= {"backhaul.deadlines": dict.fromkeys(("csi_ms", "request_ms", "reply_ms", "precoder_ms"), 0.2)}
+CARRIER |= {"placement.bts_per_actor": 12, "placement.bts_location": "beside"}
 
 
 @pytest.mark.parametrize(
