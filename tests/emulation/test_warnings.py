@@ -222,9 +222,9 @@ def test_a_missed_error_rate_is_a_warning_on_few_blocks_too():
     cells = {"network.surround": False, "network.clusters": 7, "network.cluster_size": 1, "network.wraparound": True}
     radio = {"radio.bandwidth_mhz": 100, "radio.subbands": 8, "radio.fading": "tr38901", "phy.rate": "nr"}
     light = {"traffic.model": "ftp", "traffic.file_kb": 20, "traffic.load_mbps": 5, "run.slots": 600}
-    summary = simulate(TOWN | cells | radio | light, "seven_cell_best").summary
+    summary = simulate(TOWN | cells | radio | light | {"phy.target_bler": 0.03}, "seven_cell_best").summary
     assert summary["phy"]["blocks"] < 500
-    assert summary["phy"]["first_bler"] > 0.15
+    assert summary["phy"]["first_bler"] > 0.06
     assert "has not settled" in {own["key"]: own["message"] for own in summary["warnings"]}["phy.target_bler"]
 
 

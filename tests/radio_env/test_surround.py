@@ -117,9 +117,9 @@ def test_rays_have_the_swapped_gains():
 
 def test_outside_streams_against_explicit_precoders():
     rng, tx = np.random.default_rng(1), 4
-    sent = np.zeros((2, 2, tx, 2), np.complex64)  # two BTSs send one stream to each of two users
-    sent[..., 0] = np.array([0.25, 0.1])[:, None, None]
-    power, streams = air_kernels.radiated(sent.ravel(), np.array([2, 0]), np.array([0, 2, 3]), tx, 2)
+    sent = np.zeros((2, 2, tx, 2), np.complex64)  # each of two users gets one stream from two BTSs
+    sent[..., 0] = np.array([0.25, 0.1])[:, None]
+    power, streams = air_kernels.radiated(sent.ravel(), np.array([0, 16]), np.array([2, 0]), np.array([0, 2, 3]), tx, 2)
     np.testing.assert_allclose(power, [0.5, 0.08, 0], rtol=1e-6)
     assert streams.tolist() == [2, 0]
 
@@ -142,7 +142,8 @@ def test_it_has_the_networks_load_but_not_its_present_bursts(standalone):
     busy = (np.random.default_rng(1).random(500) < 0.2).repeat(4)
     heard = np.zeros((len(busy), len(users), 2, 2), complex)
     for slot, on in enumerate(busy):
-        outside.advance(0, np.full(3 * 8, on / np.sqrt(8), np.complex64), np.ones(len(view.near), np.int64))
+        counts = np.ones(len(view.near), np.int64)
+        outside.advance(0, np.full(3 * 8, on / np.sqrt(8), np.complex64), 8 * np.arange(len(counts)), counts)
         outside.add_interference(slot, 0, users, heard[slot])
     load = (heard[..., 0, 0].real / view.outside_gains).mean(axis=1)
     for slots in (busy, ~busy):
@@ -153,7 +154,7 @@ def test_an_idle_warm_up_is_not_replayed():
     drop = Drop(World(NetworkSettings(**LONE), RadioSettings(), 1), 0)
     outside = Outside(drop.view(0), drop)
     for on in [0] * 300 + [1] * 5:
-        outside.advance(0, np.full(3 * 8, on / np.sqrt(8), np.complex64), np.ones(1, np.int64))
+        outside.advance(0, np.full(3 * 8, on / np.sqrt(8), np.complex64), np.zeros(1, np.int64), np.ones(1, np.int64))
     assert outside.on_air() == pytest.approx(1)
 
 
