@@ -1,5 +1,7 @@
 """What many antennas and many PRGs cost."""
 
+import resource
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -30,3 +32,12 @@ def rows() -> Iterator[str]:
     yield at_most("Weighted MMSE, 192 antennas a BTS beside 48", *side_by_side(*map(_weighted_mmse, (192, 48))), 5)
     pair = median_pair(*(_drop("three_cell", _WIDE | {"phy.prg_prbs": prbs}) for prbs in (4, 273)), pairs=3)
     yield at_most("`three_cell`, 69 PRGs beside one", *pair, 20)
+    yield from _large_drop()
+
+
+def _large_drop() -> Iterator[str]:
+    _drop("dense_urban", {"network.clusters": 1, "run.slots": 1})()  # loads the kernels
+    times = side_by_side(_drop("nr_dense_urban", {}), _drop("dense_urban", {}), rounds=1)
+    yield at_most("A drop of `nr_dense_urban` beside one of `dense_urban`", *times, 30)
+    peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**10 if sys.platform == "linux" else 2**20)
+    yield at_most("The process's peak memory by then, beside 4 GB", peak_mib, 4e9 / 2**20, 1, "MiB")
