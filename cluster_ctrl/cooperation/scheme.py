@@ -37,8 +37,9 @@ class Node:
 
     @property
     def streams(self) -> int:
-        """That each user is planned with."""
-        return min(self.algorithms.plan_streams or self.setup.shape.rx, self.setup.shape.rx)
+        """That each user is planned with at most. All clusters agree on it, whatever their size."""
+        layers = self.setup.phy.layers(self.setup.shape.rx)
+        return min(self.setup.control.plan_streams or layers, layers)
 
 
 class Beamed(NamedTuple):

@@ -92,6 +92,13 @@ def test_a_limit_on_a_bts_layers_holds_below_one_users_antennas():
     assert mbps(LONE | {"radio.rx_antennas": 4, "control.bts_layers": 3}) == pytest.approx(3 * 113.4, rel=0.02)
 
 
+def test_clusters_with_unequal_limits_on_their_layers_serve_jointly(tmp_path):
+    (tmp_path / "sites.csv").write_text("x_m,y_m,cluster\n0,0,a\n500,0,a\n250,400,b\n")
+    keys = {"network.sites": str(tmp_path / "sites.csv"), "network.users_per_cell": 2, "control.bts_layers": 1}
+    keys |= {"control.plan_streams": None, "run": {"drops": 1, "slots": 3, "warmup_slots": 0}}
+    assert simulate(keys, "seven_cell_joint").summary["backhaul"]["JointFeedback"]["on_time"] > 0
+
+
 def test_a_timing_error_acts_within_one_prg():
     one = RAYS | {"phy.prg_prbs": 2, "phy.sampled_prgs": 1}
     exact, late = (simulate(one | {"sync.timing_ns": ns}, "seven_cell_best").summary for ns in (0, 3000))
