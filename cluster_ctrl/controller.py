@@ -179,8 +179,7 @@ class Controller:
         ]
 
     def _outcome(self, scheme: Scheme, loaded: Loaded) -> Outcome:
-        user_list = self._node.setup.user_list
-        numbers = [*user_list.users.tolist(), *user_list.neighbour_users.tolist()]
+        numbers = self._node.setup.user_list.everyone.tolist()
         return Outcome(
             requests=sum(map(len, scheme.bids.values())),
             dropped_users=sum(plan.dropped for plan in scheme.plans),

@@ -39,6 +39,11 @@ class UserList:
     row_start: Indices  # [users + 1], each user's first covariance row
     row_helper: Indices  # [rows], the helper cluster of each row; −1 in a user's first
 
+    @property
+    def everyone(self) -> Indices:
+        """The network-wide number of the user at each position."""
+        return np.concatenate([self.users, self.neighbour_users])
+
     def rows_of(self, positions: Indices) -> Indices:
         """The covariance rows of these users, in their order."""
         first, counts = self.row_start[positions], np.diff(self.row_start)[positions]

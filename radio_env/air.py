@@ -81,7 +81,7 @@ class ClusterAir:
         self._shape = drop.world.radio.shape
         self._tones = drop.world.radio.grid.tones
         user_list, size = view.user_list, len(view.user_list.bts)
-        everyone = np.concatenate([user_list.users, user_list.neighbour_users])
+        everyone = user_list.everyone
         places = np.concatenate([view.positions, view.neighbour_positions])
         self._own = drop.links(everyone, places, view.bts[:size], view.own_gains())
         self._others = drop.links(user_list.users, view.positions, view.bts[size:], view.gains[:, size:])

@@ -58,7 +58,7 @@ class PilotAir:
         self._slot_ms = world.radio.slot_ms
         self._tones = np.arange(len(world.radio.grid.tones_hz))
         self._own_count = own_count = len(view.user_list.users)
-        self._users = np.concatenate([view.user_list.users, view.user_list.neighbour_users])
+        self._users = view.user_list.everyone
         self._group, self._turn, self._turns = np.array(ports, np.int64).reshape(-1, len(Port._fields)).T
         self._amplitudes = np.sqrt(powers, dtype=np.float32)
         # By symmetry, a BTS hears as much from one user of each outside cell as its own users hear from outside.

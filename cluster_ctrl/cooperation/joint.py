@@ -41,8 +41,7 @@ class Joint(Help):
             self._take_feedback(message)
 
     def answer(self, requests: Sequence[HelpRequest]) -> Outbox:
-        replies, user_list = super().answer(requests), self.node.setup.user_list
-        numbers = np.concatenate([user_list.users, user_list.neighbour_users])
+        replies, numbers = super().answer(requests), self.node.setup.user_list.everyone
         for plan, band in zip(self.plans, self.known().subbands, strict=True):
             named = {request.sender: request.subbands.count(band.number) for request in requests}
             self._asked.append(_asked(plan, self.bids, band.number))

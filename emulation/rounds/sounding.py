@@ -55,7 +55,7 @@ class PortPlan:
         if not self._scenario.uses_pilots:
             return []
         self._include(view.near.tolist())
-        return [self._ports[user] for user in _listed(view)]
+        return [self._ports[user] for user in view.user_list.everyone.tolist()]
 
     def _include(self, clusters: Iterable[int]) -> None:
         """A greedy choice follows from all earlier ones, so it takes the whole network."""
@@ -85,7 +85,7 @@ class Sounder:
         self.uses_pilots = scenario.uses_pilots
         if self.uses_pilots:
             ports = plan.of(air.view)
-            powers = np.array([plan.powers[user] for user in _listed(air.view)])
+            powers = np.array([plan.powers[user] for user in user_list.everyone.tolist()])
             self._pilots = PilotAir(air, drop, ports, powers, plan.groups)
         self.own_moment: Moment | None = None  # of `own_soundings`
         self._own: list[Sounded] | None = None
@@ -143,10 +143,6 @@ class Sounder:
         if self._calibration is not None:
             sounded = list(map(_times, sounded, self._calibration))
         return sounded
-
-
-def _listed(view: ClusterView) -> list[int]:
-    return [*view.user_list.users.tolist(), *view.user_list.neighbour_users.tolist()]
 
 
 def _times(sounded: Sounded, factors: Complexes) -> Sounded:
