@@ -6,6 +6,11 @@ status(round)              → LinkStatus   now and then, if it can work alone
 receive(message)                          whenever a command, WatchList or WorkAlone arrives, in any order
 transmit(round)                           at the round's last deadline, if the slot has a downlink
 
+On serving sets, `report_pilots` takes the place of `report`. In the uplink, these two take that of `transmit`:
+
+grants(round)                             whether the round's grant has come, so that its users may send
+combine(round, sounded, noise)            → UplinkSamples or SoftEstimates
+
 A BTS without the round's command has neither its rows nor the users' data, and the nulls that relied on it break.
 A command that comes after `transmit` is discarded. The BTS stays silent, or under a local fallback goes on with:
 
@@ -21,6 +26,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bts_agent.estimator import Estimates, Estimator
+from bts_agent.linear import Combined, LinearBts
 from bts_agent.radiating import Served, transmission
 from bts_agent.team import finished_rows
 from messages import CsiReport, Message, PrecoderCommand, ProtocolError, samples
@@ -28,6 +34,7 @@ from messages.cooperation import LinkStatus, TeamCommand, WorkAlone
 from messages.payload import Acks, Receipt
 from messages.radio import Measurement, OwnCell, Shape, Sounded, Transmission
 from messages.schemas import AckReport, BlockCommand, PilotReport, WatchList
+from messages.serving import Grant, PilotSamples, pack_pilots
 from messages.settings import CsiSettings
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_mac.setup import NodeSetup
@@ -49,11 +56,13 @@ class Bts:
         row_counts: Indices | None = None,
         fallback: NodeSetup | None = None,
         moving: bool = False,
+        linear: NodeSetup | None = None,
     ) -> None:
         """mean_gains: this BTS's mean SNR at everyone in the user list.
 
         row_counts: each user's covariance rows. If given, the BTS reports only on those whom a `WatchList` names.
         fallback: given if it can work alone. moving: whether the channel lasts from one sounding to the next.
+        linear: given on serving sets and in the uplink.
         """
         self.cluster = cluster
         self._number = number
@@ -62,7 +71,8 @@ class Bts:
         self._strong = None if csi.threshold_db is None else mean_gains >= 10 ** (csi.threshold_db / 10)
         self._for_reports = Estimator(mean_gains, moving)
         self._for_itself = Estimator(mean_gains, moving)  # its soundings are timed to its slots, and not to the rounds
-        self._commands: dict[int, PrecoderCommand | TeamCommand] = {}
+        self._commands: dict[int, PrecoderCommand | TeamCommand | Grant] = {}
+        self._linear = LinearBts(linear) if linear else None
         self._next_round = 0
         self._row_counts = row_counts
         self._watched: Flags = np.zeros(len(mean_gains), bool)
@@ -127,6 +137,10 @@ class Bts:
             average_rates=measurement.average_rates.tobytes(),
         )
 
+    def report_pilots(self, round_: int, heard: Sounded) -> PilotSamples:
+        pilots = pack_pilots(self._for_reports.estimate(heard).channels, self._bits)
+        return PilotSamples(round=round_, sender=self._number, bits=self._bits, pilots=pilots)
+
     def receive(self, message: Message) -> None:
         if isinstance(message, WatchList):
             self._watch(message)
@@ -136,8 +150,10 @@ class Bts:
             if message.round >= self._next_round:
                 self._told_alone.add(message.round)
             return
-        if not isinstance(message, PrecoderCommand | TeamCommand) or len(message.users) != self._shape.subbands:
+        is_command = isinstance(message, PrecoderCommand | TeamCommand) and len(message.users) == self._shape.subbands
+        if not (isinstance(message, Grant) if self._linear else is_command):
             raise ProtocolError(f"BTS {self._number} takes only commands for {self._shape.subbands} subbands")
+        assert isinstance(message, PrecoderCommand | TeamCommand | Grant)
         if message.round >= self._next_round:
             self._commands[message.round] = message
 
@@ -153,6 +169,10 @@ class Bts:
         self._told_alone.discard(round_)
         if command is None:
             return None
+        if isinstance(command, Grant):
+            assert self._linear
+            heard = None if fresh is None else self._for_itself.estimate(fresh).channels
+            return self._linear.transmit(command, heard)
         if isinstance(command, PrecoderCommand):
             rows = self._commanded_rows(command)
         elif fresh is None:
@@ -163,6 +183,18 @@ class Bts:
         if isinstance(command, BlockCommand | TeamCommand):
             return transmission(command.users, rows, self._shape.rx, command.blocks, command.streams)
         return transmission(command.users, rows, self._shape.rx)
+
+    def grants(self, round_: int) -> bool:
+        self._next_round = round_ + 1
+        self._commands = {own: command for own, command in self._commands.items() if own >= round_}
+        return round_ in self._commands
+
+    def combine(self, round_: int, sounded: Sounded, noise: Complexes) -> Combined:
+        """sounded: the pilots within the slot. noise: as in `LinearBts`."""
+        grant = self._commands.pop(round_)
+        assert self._linear
+        assert isinstance(grant, Grant)
+        return self._linear.combine(grant, self._for_itself.estimate(sounded), noise)
 
     def sound(self, round_: int, channels: Sounded) -> None:
         estimates = self._for_itself.estimate(channels)
@@ -208,8 +240,9 @@ class Bts:
 
 def _feedback_of(watched: Flags, measurement: Measurement, row_counts: Indices) -> Measurement:
     kept = watched[measurement.feedback_users]
+    rows = kept.repeat(row_counts[measurement.feedback_users])[: measurement.interference.shape[1]]  # or none
     return measurement._replace(
         feedback_users=measurement.feedback_users[kept],
-        interference=measurement.interference[:, kept.repeat(row_counts[measurement.feedback_users])],
+        interference=measurement.interference[:, rows],
         average_rates=measurement.average_rates[kept],
     )

@@ -22,16 +22,18 @@ class Served(NamedTuple):
 def transmission(
     users: Sequence[Sequence[int]], rows: Complexes, rx: int, blocks: bytes = b"", streams: bytes = b""
 ) -> Transmission:
-    """From each subband's users, and the rows of all [streams, Nt, up to Nr].
-
-    A subband is scaled down to the budget of 1 if need be.
-    """
+    """From each subband's users, and the rows of all [streams, Nt, up to Nr]."""
     served = Streams.of(users)
     whole = np.zeros((*rows.shape[:2], rx), np.complex64)
     whole[:, :, : rows.shape[2]] = rows
-    parts = whole.view(np.float32).astype(np.float64)
+    return Transmission(served, limited(served, whole), blocks, streams)
+
+
+def limited(served: Streams, rows: Complexes) -> Complexes:
+    """The rows [streams, Nt, Nr], with each subband scaled down to the budget of 1 if need be."""
+    parts = rows.view(np.float32).astype(np.float64)
     powers = np.bincount(served.subbands, np.einsum("stx,stx->s", parts, parts), minlength=1)
     if powers.max() > 1 + _ROUNDING:
         excess = np.where(powers > 1 + _ROUNDING, np.sqrt(powers), 1.0)
-        whole = (whole / excess[served.subbands, None, None]).astype(np.complex64)
-    return Transmission(served, whole, blocks, streams)
+        return np.asarray(rows / excess[served.subbands, None, None], np.complex64)
+    return rows

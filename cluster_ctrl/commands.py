@@ -1,6 +1,6 @@
 """From a round's precoders to each BTS's command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme
 from messages import PrecoderCommand, oran, samples
 from messages.blocks import pack_blocks
+from messages.radio import Streams, Transmission
 from messages.schemas import Addressed, BlockCommand
+from messages.serving import Grant, Granted
 from mimo_mac.link_layer.sender import Loaded
 
 
@@ -34,6 +36,27 @@ def precoder_commands(scheme: Scheme, loaded: Loaded) -> list[PrecoderCommand]:
         )
         for rows in by_bts.astype("<c8", order="C")
     ]
+
+
+def grant_commands(scheme: Scheme, loaded: Loaded, by_bts: Iterable[Granted], bits: int) -> list[Grant]:
+    """One for each working BTS. A user is told of its block by its strongest."""
+    setup, links = scheme.node.setup, scheme.node.learning.sets.links
+    masters = (links.gains * links.serves).argmax(axis=1).tolist() if loaded.payload.blocks else []
+    commands = []
+    for place, granted in zip(scheme.live, by_bts, strict=True):
+        if setup.weight_bits and granted.precoders is not None:
+            granted = granted._replace(precoders=oran.rounded_weights(granted.precoders, setup.weight_bits))
+        blocks = [block for block in loaded.payload.blocks if masters[block.user] == place]
+        commands.append(
+            Grant.of(scheme.round, setup.user_list.cluster, granted, bits, pack_blocks(blocks) if blocks else b"")
+        )
+    return commands
+
+
+def control_channel(loaded: Loaded) -> Transmission:
+    """What all those commands together say of the blocks."""
+    served = Streams.of([band.users.tolist() for band in loaded.precoded])
+    return Transmission(served, np.zeros(0, np.complex64), pack_blocks(loaded.payload.blocks), loaded.streams)
 
 
 def empty_commands(node: Node, round_: int) -> Outbox:

@@ -6,8 +6,11 @@ answer(round)   → HelpReplies           judges the requests that have come; un
 combine(round)  → JointFeedback         under joint service, these two alternate
 improve(round)  → JointShares
 precode(round)  → PrecoderCommands      closes the round, with the replies that have come and the newest reports
+relay(round)    → RelayedReports        in the uplink, after the slot: passes on what other homes need of it
+decode(round)                           then combines what has come
 
-Two inputs take no link: `enqueue` has the core network's packets, and `hear` the ideal feedback of Shannon rates.
+Two inputs take no link: `enqueue` has the core network's packets, and `hear` the ideal feedback of Shannon rates
+and of measured SINRs.
 
 What clusters say to each other is the business of a `Scheme`, who has data that of the `Backlog`, and whether BTSs had
 better work alone that of the `Fallback`. Several rounds may be open at once. Nothing is ever waited for:
@@ -20,49 +23,38 @@ better work alone that of the `Fallback`. Several rounds may be open at once. No
 """
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from cluster_ctrl.backlog import make_backlog
+from cluster_ctrl.combining import Combining
 from cluster_ctrl.commands import empty_commands, precoder_commands
 from cluster_ctrl.cooperation.help import Help
 from cluster_ctrl.cooperation.joint import Joint
 from cluster_ctrl.cooperation.listening import Listening
-from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme, SharedData
+from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme
 from cluster_ctrl.cooperation.team import team_commands
+from cluster_ctrl.cooperation.uplink import ScheduledUplink
+from cluster_ctrl.cooperation.user_centric import UserCentric
 from cluster_ctrl.fallback import Fallback, LocalFallback
 from cluster_ctrl.help_desk import HelpDesk
+from cluster_ctrl.learning import Learning, Report
+from cluster_ctrl.outcome import Outcome
 from messages import CsiReport, HelpRequest, Message, ProtocolError, Verdict
 from messages.cooperation import LinkStatus
-from messages.payload import Acks, Payload, Receipt
+from messages.payload import Acks, Quality, Receipt
 from messages.schemas import AckReport, Addressed, Route
+from messages.serving import PilotSamples, RelayedReports, SoftEstimates, UplinkSamples
 from mimo_base.arrays import Indices
 from mimo_mac.algorithms.choice import make_algorithms
 from mimo_mac.fairness import Fairness
 from mimo_mac.knowledge import Knowledge
 from mimo_mac.link_layer import make_sender
 from mimo_mac.link_layer.sender import Loaded
-from mimo_mac.operations import round_operations
 from mimo_mac.plan import Candidates, Plan
 from mimo_mac.setup import NodeSetup
 
 _SCHEMES: dict[str, type[Scheme]] = {"none": Scheme, "joint": Joint}  # by `control.help`; any other has `Help`
-
-
-class Outcome(NamedTuple):
-    """A closed round's data and statistics. Counts are summed over subbands."""
-
-    requests: int = 0
-    dropped_users: int = 0
-    helped: tuple[tuple[int, ...], ...] = ()  # for each subband, the users nulled toward
-    csi_age: float = float("nan")  # slots, at transmission
-    verdicts: tuple[int, ...] = (0,) * len(Verdict)  # how many of its requests got each, in time
-    payload: Payload | None = None
-    idle: bool = True  # whether there is nothing to radiate
-    held_bits: float = 0.0  # that the air had room for, but the links to the BTSs had not
-    stalled_users: int = 0  # who had data, and all their HARQ processes in use
-    shared: Mapping[int, SharedData] = {}  # by helper
-    operations: float = 0.0  # in floating point
 
 
 class Controller:
@@ -70,14 +62,20 @@ class Controller:
         control = setup.control
         algorithms = make_algorithms(control, setup.plugins, setup.fewer_layers)
         desk = HelpDesk(setup.user_list, setup.shape)
-        self._node = node = Node(setup, algorithms, Knowledge(setup), make_sender(setup), desk)
+        self._node = node = Node(setup, algorithms, Knowledge(setup), make_sender(setup), desk, Learning(setup))
         self._fairness = Fairness(setup, algorithms.scheduler)
         self._backlog = make_backlog(node)
         self._fallback = LocalFallback(node) if control.fallback == "local" else Fallback(node)
-        self._scheme = (algorithms.help and algorithms.help._scheme) or _SCHEMES.get(control.help, Help)
+        self._scheme: type[Scheme] = (algorithms.help and algorithms.help._scheme) or _SCHEMES.get(control.help, Help)
         if control.listens:
             self._scheme = Listening
-        self._commands = team_commands if control.precoder == "team" else precoder_commands
+        self._commands: Callable[[Any, Loaded], Sequence[Message]] = precoder_commands
+        if control.precoder == "team":
+            self._commands = team_commands
+        if setup.sets:
+            linear = UserCentric if setup.user_centric else ScheduledUplink
+            self._scheme, self._commands = linear, linear.commands
+        self._receiving: dict[int, Combining] = {}  # the uplink's rounds, from their grants on
         self._rounds: dict[int, Scheme] = {}
         self._idle: set[int] = set()  # the open rounds in which nobody has data
         self._stalled: dict[int, int] = {}  # for the open rounds that have any, as in `Outcome`
@@ -87,13 +85,23 @@ class Controller:
         """arrived: [users], the bits that the core network has sent for each so far."""
         self._node.sender.arrived = arrived
 
-    def hear(self, receipt: Receipt) -> None:
-        self._node.sender.hear(receipt)
+    def hear(self, feedback: Acks | Receipt | Quality) -> None:
+        if isinstance(feedback, Quality):
+            self._node.learning.hear(feedback)
+        else:
+            self._node.sender.hear(feedback)
 
     def receive(self, message: Message) -> None:
         match message:
             case CsiReport():
                 self._node.knowledge.add(message)
+            case PilotSamples():
+                self._node.learning.add_pilots(message.sender, Report(message.round, message.bits, message.pilots))
+            case UplinkSamples() | SoftEstimates() | RelayedReports() if self._node.setup.uplink:
+                if not (self._node.setup.user_centric or isinstance(message, RelayedReports)):
+                    self._node.learning.note_level(message.sender, message.level)
+                if message.round in self._receiving:
+                    self._receiving[message.round].receive(message)
             case AckReport():
                 for acks in message.acks:
                     self._node.sender.hear(Acks._make(acks))
@@ -112,6 +120,9 @@ class Controller:
         live = knowledge.live_bts(round_)
         if not node.setup.frame.downlink_share(round_):
             return []
+        if node.setup.user_centric:  # it has other homes' users to serve, whatever it knows
+            self._rounds[round_] = self._scheme(node, round_, [], [])
+            return self._rounds[round_].request()
         if len(live) * shape.tx < shape.rx or not self._fallback.coordinates(round_, live):
             return []
         users = self._backlog.with_data(round_, knowledge.candidates(live))
@@ -123,7 +134,7 @@ class Controller:
             return []
         weights = self._fairness.weights(round_, users, knowledge.averages[users], knowledge.fed_back[users])
         candidates = Candidates(users, weights, bts_count=len(live))
-        subbands = knowledge.snapshot(round_, live).subbands
+        subbands = self._scheme.to_schedule_on(node, round_, live)
         plans = [Plan(node.setup.user_list, node.algorithms, band, candidates) for band in subbands]
         self._fairness.note(round_, plans)
         self._rounds[round_] = self._scheme(node, round_, live, plans)
@@ -151,9 +162,18 @@ class Controller:
             self.outcomes[round_] = self.outcomes.get(round_, Outcome())._replace(stalled_users=stalled_users)
         return outbox
 
+    def relay(self, round_: int) -> Outbox:
+        return self._receiving[round_].relay() if round_ in self._receiving else []
+
+    def decode(self, round_: int) -> Outbox:
+        if combining := self._receiving.pop(round_, None):
+            self.outcomes[round_] = self.outcomes[round_]._replace(weights=combining.weights())
+        return []
+
     def forget_rounds(self) -> None:
         """Lose every open round, as a controller does that goes down. Its queues and HARQ blocks stay."""
         self._rounds.clear()
+        self._receiving.clear()
         self._node.desk.forget()
         self._idle.clear()
         self._stalled.clear()
@@ -167,11 +187,14 @@ class Controller:
         if scheme is None:
             return self._fallback.in_place_of_commands(round_)
         if room_bits is None:
-            held_bits = self._node.sender.pass_over(round_, [plan.expected_rates() for plan in scheme.plans])
-            self.outcomes[round_] = Outcome(held_bits=held_bits)
+            self.outcomes[round_] = scheme.pass_over()
             return self._fallback.in_place_of_commands(round_)
         loaded = scheme.load(self._backlog.still_wanted(round_) & ~self._node.sender.stalled(round_), room_bits)
-        self.outcomes[round_] = outcome = self._outcome(scheme, loaded)
+        self.outcomes[round_] = outcome = scheme.outcome(loaded)
+        if outcome.granted and outcome.idle:
+            return []
+        if outcome.granted and self._node.setup.uplink:
+            self._receiving[round_] = Combining(self._node, round_, outcome.granted)
         if outcome.idle:
             has_grants = loaded.payload.grants is not None and loaded.payload.grants.any()
             return empty_commands(self._node, round_) if has_grants or self._fallback.needs_every_command else []
@@ -179,18 +202,3 @@ class Controller:
         return [
             Addressed(bts[b], command) for b, command in zip(scheme.live, self._commands(scheme, loaded), strict=True)
         ]
-
-    def _outcome(self, scheme: Scheme, loaded: Loaded) -> Outcome:
-        numbers = self._node.setup.user_list.everyone.tolist()
-        return Outcome(
-            requests=sum(map(len, scheme.bids.values())),
-            dropped_users=sum(plan.dropped for plan in scheme.plans),
-            helped=tuple(tuple([numbers[n] for n in plan.protected.tolist()]) for plan in scheme.plans),
-            csi_age=scheme.known().age + self._node.setup.age_slots,
-            verdicts=tuple(scheme.verdicts),
-            payload=loaded.payload,
-            idle=self._backlog.is_idle(sum(len(band.users) for band in scheme.beams(loaded))),
-            held_bits=loaded.held_bits,
-            shared=scheme.shared,
-            operations=round_operations(self._node.setup, scheme.plans),
-        )

@@ -36,7 +36,13 @@ class HelpDesk:
 
     def positions(self, requests: Sequence[HelpRequest]) -> Indices:
         """Where the users of these requests stand in the user list."""
-        return np.array([self._positions[user] for request in requests for user in request.users], np.int64)
+        return self.find([user for request in requests for user in request.users])
+
+    def find(self, users: Sequence[int]) -> Indices:
+        """The same for any of the neighbours' users."""
+        if not self._positions.keys() >= set(users):
+            raise ProtocolError(f"cluster {self._cluster} is told of a stranger")
+        return np.array([self._positions[user] for user in users], np.int64)
 
     def replies(self, requests: Sequence[HelpRequest], verdicts: list[Verdict]) -> list[Addressed]:
         """verdicts: one for each entry of these requests."""

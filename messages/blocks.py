@@ -41,6 +41,12 @@ class PhySettings(Settings):
     sampled_prgs: int | None = Field(
         None, ge=1, le=275, description="Emulate only so many PRGs, which stand for the band. Unset: all."
     )
+    block_symbols: int | None = Field(
+        None,
+        ge=2,
+        le=1_000_000,
+        description="In place of an NR grid: coherence blocks of so many symbols, of which each pilot port takes one.",
+    )
     max_layers: int | None = Field(
         None, ge=1, le=MOST_LAYERS, description="The most layers of one user. Unset: its antennas; nr: at most 8."
     )
@@ -75,6 +81,8 @@ class PhySettings(Settings):
             raise ValueError("special_symbols: downlink, guard and uplink must add up to 14, as in [10, 2, 2]")
         if self.prg_prbs and not self.scs_khz:
             raise ValueError("prg_prbs: needs phy.scs_khz, from which the PRBs follow")
+        if self.block_symbols and self.scs_khz:
+            raise ValueError("block_symbols: takes the place of the NR grid of phy.scs_khz; leave one of them out")
         if self.sampled_prgs and not self.prg_prbs:
             raise ValueError("sampled_prgs: needs phy.prg_prbs")
         if self.tdd is None:

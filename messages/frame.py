@@ -41,13 +41,22 @@ class Soundings(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """Round r goes on air in the slot `pattern[r]`, in a circle. Without TDD, the uplink has a band of its own."""
+    """Round r goes on air in the slot `pattern[r]`, in a circle. Without TDD, the uplink has a band of its own.
+
+    A run of the uplink has the frame `mirrored`. So to the round, a D slot is always one that carries data.
+    """
 
     pattern: str = "D"
     special_downlink: int = 0  # the symbols of an S slot, as is the next
     special_uplink: int = 0
     least_ack_slots: int = 0  # from a block's slot to that of its ACK
     usable: float = 1.0  # the resource elements that carry data in a D slot, over its bandwidth × time
+    sounding_kind: str = "U"  # of the slots beside S in which users can sound
+
+    def mirrored(self) -> "Frame":
+        """The uplink of an S slot carries no data."""
+        pattern = self.pattern.translate(str.maketrans("DU", "UD")) if self.tdd else self.pattern
+        return replace(self, pattern=pattern, special_downlink=0, sounding_kind="D")
 
     @property
     def tdd(self) -> bool:
@@ -97,7 +106,7 @@ class Frame:
 
     def sounding_slot(self, period: int) -> int | None:
         """The first from which every `period`-th slot has an uplink, if there is one. An S slot is preferred."""
-        kinds = "SU" if self.special_uplink else "U"
+        kinds = "S" * bool(self.special_uplink) + self.sounding_kind
         fitting = [
             first
             for kind in kinds

@@ -40,7 +40,10 @@ class Grid(NamedTuple):
     def of(cls, phy: PhySettings, total_mhz: float, carrier_ghz: float, subbands: int, selective: bool) -> "Grid":
         """selective: whether the channel model has delays, so that it varies within a PRG."""
         if phy.scs_khz is None:
-            return cls(_PLAIN_KHZ, total_mhz * _PLAIN_PRBS_PER_MHZ, False, total_mhz, subbands, subbands, tones=1)
+            blocks = max(round(total_mhz * 1000 / phy.block_symbols), 1) if phy.block_symbols else subbands
+            if subbands > blocks:
+                raise InputError(f"radio.subbands: a slot has only {blocks} blocks of phy.block_symbols; lower it")
+            return cls(_PLAIN_KHZ, total_mhz * _PLAIN_PRBS_PER_MHZ, False, total_mhz, subbands, blocks, tones=1)
         in_fr2 = phy.scs_khz not in _FR1_PRBS or (phy.scs_khz in _FR2_PRBS and carrier_ghz >= FR2_GHZ)
         prbs = _prbs(phy.scs_khz, total_mhz, in_fr2)
         spanned_mhz = prbs * SUBCARRIERS * phy.scs_khz / 1000

@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from messages.blocks import Block
-from mimo_base.arrays import Indices, Reals
+from mimo_base.arrays import Flags, Indices, Reals
+
+
+class Needs(NamedTuple):
+    """Under user-centric service, a site is sent the data of its own users only."""
+
+    users: Mapping[int, Flags]  # by BTS, [listed users]: those of its site
+    rates: Reals  # [listed users], as planned
 
 
 class Payload(NamedTuple):
@@ -23,6 +30,8 @@ class Payload(NamedTuple):
     blocks: tuple[Block, ...] = ()  # nr
     grants: Reals | None = None  # nr, [users]: the rate that each one's grant is worth
     neighbour_rates: Mapping[int, float] = {}  # by home: as announced for its users whose streams the cluster sends too
+    user_room_bits: Reals | None = None  # shannon, [users]: as `room_bits`, for each by itself
+    needs: Needs | None = None  # None: every site needs all
 
 
 class Acks(NamedTuple):
@@ -39,6 +48,13 @@ class Receipt(NamedTuple):
     heard_round: int
     borne_bits: Reals  # [users], what each one's channel could have carried
     next_bits: Indices  # [users], the first bit that each still lacks
+
+
+class Quality(NamedTuple):
+    """What the receivers have measured in a slot, as a CQI reports it. Like a `Receipt`, it takes no link."""
+
+    heard_round: int
+    rates: Reals  # [users], log₂(1 + SINR), summed over layers and subbands
 
 
 def within(bits: Reals, room_bits: float) -> Reals:

@@ -51,6 +51,10 @@ class Message(BaseModel):
         """Between controllers: the user data that travels with it, in bit/s/Hz for one slot."""
         return 0.0
 
+    def sample_streams(self) -> float:
+        """In the uplink: the streams of samples that it holds, each over the whole band for one slot."""
+        return 0.0
+
 
 class CsiReport(Message):
     """BTS → controller. The sender is a BTS."""

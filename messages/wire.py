@@ -18,6 +18,7 @@ from messages.schemas import (
     ProtocolError,
     WatchList,
 )
+from messages.serving import Grant, PilotSamples, RelayedReports, SharedStreams, SoftEstimates, UplinkSamples
 
 TYPES: tuple[type[Message], ...] = (
     CsiReport,
@@ -30,8 +31,13 @@ TYPES: tuple[type[Message], ...] = (
     JointFeedback,
     WorkAlone,
     LinkStatus,
+    UplinkSamples,
+    SoftEstimates,
+    RelayedReports,
+    SharedStreams,
 )
-_FORMS: dict[type[Message], int] = {BlockCommand: 64, TeamCommand: 65, PilotReport: 66}  # other forms of a type
+# Other forms of a type
+_FORMS: dict[type[Message], int] = {BlockCommand: 64, TeamCommand: 65, PilotReport: 66, Grant: 67, PilotSamples: 68}
 CODES = {kind: code for code, kind in enumerate(TYPES)} | _FORMS
 _SCHEMAS = {code: (kind, tuple(kind.model_fields)) for kind, code in CODES.items()}
 
@@ -54,8 +60,9 @@ def decode(data: bytes) -> Message:
 
 def subband_bytes(data: bytes) -> int:
     """The part of an encoded message that grows with the number of subbands."""
-    message = decode(data)
-    fields = [getattr(message, name) for name in message.by_subband]
+    code, *values = msgpack.unpackb(data, use_list=False)
+    kind, names = _SCHEMAS[code]
+    fields = [value for name, value in zip(names, values, strict=True) if name in kind.by_subband and value]
     return sum(len(msgpack.packb(field, use_single_float=True)) - len(msgpack.packb(field[:0])) for field in fields)
 
 
@@ -66,9 +73,11 @@ class WireMessage(NamedTuple):
     sender: int
     receiver: int
     data: bytes
-    user_rate: float = 0.0  # see `Message`
+    user_rate: float = 0.0  # these two as in `Message`
+    sample_streams: float = 0.0
 
 
 def to_wire(addressed: Addressed) -> WireMessage:
     message = addressed.message
-    return WireMessage(message.counted_as(), message.sender, addressed.to, encode(message), message.user_rate())
+    kind, data = message.counted_as(), encode(message)
+    return WireMessage(kind, message.sender, addressed.to, data, message.user_rate(), message.sample_streams())

@@ -54,6 +54,7 @@ class Knowledge:
         subbands, rx, _ = self._shape = setup.shape
         self._user_list = user_list = setup.user_list
         self._patience = setup.csi.period + setup.hold_slots
+        self._uplink = setup.uplink
         self._age_slots = setup.age_slots
         self._soundings = setup.soundings
         self._bts = {bts: b for b, bts in enumerate(user_list.bts)}
@@ -76,12 +77,14 @@ class Knowledge:
         included = self._included(report)
         channels, errors = self._channel_blocks(report, included), self._errors(report, included)
         users, rows = self._listed(report.feedback_users)
+        if self._uplink:  # the interference is at the BTSs
+            rows = rows[:0]
         factors = samples.unpack(report.interference, subbands * len(rows), rx * rx, report.bits)
         averages = samples.unpack(report.average_rates, len(users), 1, samples.FLOAT_BITS)
         self._arrived.add(b)
         self._last = None
         if report.round > self._tracker.rounds[b]:
-            self._factors[:, rows] = factors.reshape(subbands, -1, rx * rx)
+            self._factors[:, rows] = factors.reshape(subbands, len(rows), rx * rx)
             self.averages[users], self.fed_back[users] = averages, report.round
         self._tracker.add(b, report.round, channels, errors)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mimo_base.arrays import Flags
 from mimo_mac.plan import Plan
 from mimo_mac.setup import NodeSetup
 
@@ -26,3 +27,11 @@ def _products(plan: Plan, setup: NodeSetup, iterations: int) -> float:
     streams = users * rx
     iteration = rows * antennas * (streams + antennas / 2) + antennas**2 * (streams + antennas / 2)
     return float(selection + zero_forcing + iterations * iteration)
+
+
+def partial_mmse_operations(setup: NodeSetup, serves: Flags, own: int) -> float:
+    """For the first `own` of the users of `serves` [users, BTSs]: a Gram matrix and its factors for each."""
+    streams = (serves[:own] @ serves.T).sum(axis=1) * setup.layers
+    antennas = serves[:own].sum(axis=1) * setup.shape.tx
+    blocks = setup.shape.subbands * (setup.tones if setup.uplink else 1)
+    return _REAL_OPERATIONS * blocks * float((streams**2 * (antennas / 2 + streams / 6)).sum())

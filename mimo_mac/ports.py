@@ -20,17 +20,18 @@ class Attaching(NamedTuple):
     heard: Reals  # its pilot's mean power at each
 
 
-def assign(users: Iterable[Attaching], groups: int, greedy: bool) -> dict[int, Port]:
+def assign(users: Iterable[Attaching], groups: int, greedy: bool, shared: bool = False) -> dict[int, Port]:
     """By user. They attach in the order of their numbers, and each gets one of the groups that its cell uses least.
 
     That is the next from its own number on, or if `greedy`, the one on which its BTS hears least of the earlier users.
+    shared: even users of one cell may sound together, so that none takes turns.
     """
     in_cell: defaultdict[int, Indices] = defaultdict(lambda: np.zeros(groups, np.int64))
     at_bts: defaultdict[int, Reals] = defaultdict(lambda: np.zeros(groups))
     ordered = sorted(users, key=lambda own: own.user)
     ports = {}
     for own in ordered:
-        counts = in_cell[own.cell]
+        counts = np.zeros(groups, np.int64) if shared else in_cell[own.cell]
         free = np.flatnonzero(counts == counts.min())
         free = np.roll(free, -free.searchsorted(own.user % groups))
         group = int(free[at_bts[own.cell][free].argmin()] if greedy else free[0])
@@ -38,4 +39,6 @@ def assign(users: Iterable[Attaching], groups: int, greedy: bool) -> dict[int, P
         counts[group] += 1
         for bts, power in zip(own.bts.tolist(), own.heard.tolist(), strict=True) if greedy else ():
             at_bts[bts][group] += power
+    if shared:
+        return ports
     return {own.user: ports[own.user]._replace(turns=int(in_cell[own.cell][ports[own.user].group])) for own in ordered}

@@ -16,9 +16,11 @@ from pydantic import (
 
 from mimo_base.settings import Settings
 
+LOCAL = ("lp_mmse", "mr")  # these run in the BTSs
+LINEAR = ("p_mmse", *LOCAL)
 BUILT_IN = {
     "scheduler": ("pf", "msr"),
-    "precoder": ("bd", "wmmse", "team"),
+    "precoder": ("bd", "wmmse", "team", *LINEAR),
     "power": ("opt", "us", "swf"),
     "help": ("none", "always", "priced", "soft", "joint"),
 }
@@ -59,7 +61,8 @@ def class_path(role: str, name: str) -> str:
 class ControlSettings(Settings):
     scheduler: str = Field("pf", description="pf (proportional fair), msr (max sum rate) or a plug-in.")
     precoder: str | None = Field(
-        None, description="bd, wmmse, team or a plug-in. Unset: wmmse with soft or joint help, else bd."
+        None,
+        description="bd, wmmse, team, p_mmse, lp_mmse, mr or a plug-in. Unset: the first that fits help and serving.",
     )
     power: str = Field("opt", description="opt (optimal), us (user scaling), swf (scaled water-filling) or a plug-in.")
     solver: Literal["native", "cvxpy"] = Field("native", description="What solves opt and us.")
@@ -133,6 +136,8 @@ class ControlSettings(Settings):
 
     @model_validator(mode="after")
     def _precoder_can_help(self) -> Self:
+        if self.precoder in LINEAR:  # these ask for no help
+            return self
         if self.help == "joint" and self.name_of("precoder") != "wmmse":
             raise ValueError('precoder: joint help is a weighted-MMSE method of its own; use "wmmse"')
         if self.precoder == "bd" and self.help == "soft":
@@ -151,6 +156,16 @@ class ControlSettings(Settings):
     def name_of(self, role: str) -> str:
         name: str | None = getattr(self, role)
         return name or ("wmmse" if self.pays_prices else "bd")
+
+    @property
+    def is_local(self) -> bool:
+        return self.precoder in LOCAL
+
+    def linear(self) -> Self:
+        """As it applies on serving sets and in the uplink, which know no help, and only linear schemes."""
+        kept = self.is_local or self.name_of("precoder") not in BUILT_IN["precoder"]
+        precoder = self.precoder if kept else "p_mmse"
+        return self.model_copy(update={"help": "none", "listening": 0.0, "robust": False, "precoder": precoder})
 
     @property
     def pays_prices(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from messages.blocks import PhySettings
 from messages.frame import Frame, Soundings
 from messages.radio import Port, Shape, UserList
+from messages.serving import ServingSets
 from messages.settings import CsiSettings
 from mimo_mac.settings import ControlSettings, PluginClass
 
@@ -30,6 +31,12 @@ class NodeSetup:
     help_period: int = 1  # help is asked for in one round of so many; 0 means never
     coordinates: bool = True  # False if the links are known to be too slow, so that BTSs work alone throughout
     weight_bits: int | None = None  # under split 7.2b, whose block floating point rounds the precoders
+    sets: ServingSets | None = None  # under user-centric service, and in the uplink
+    user_centric: bool = False
+    uplink: bool = False
+    average_power: bool = False  # whether a BTS's budget holds on average only
+    sample_bits: int = 32  # in the uplink: of each real number that a BTS sends
+    sample_noise: float = 0.0  # what that adds, over the power of the samples
 
     @property
     def delay_slots(self) -> int:
@@ -49,7 +56,14 @@ class NodeSetup:
     def layers(self) -> int:
         """The most of one user."""
         layers = self.phy.layers(self.shape.rx)
+        if self.user_centric:
+            return layers
         return min(layers, (self.control.bts_layers or layers) * len(self.user_list.bts))
+
+    @property
+    def bts_precodes(self) -> bool:
+        """Whether a BTS needs a sounding of its own to send with."""
+        return self.control.precoder == "team" or self.control.is_local
 
     @property
     def fewer_layers(self) -> int | None:

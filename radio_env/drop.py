@@ -11,12 +11,14 @@ from messages.radio import UserList
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_math import keyed
 from mimo_math.keyed import Purpose
+from radio_env.channel_files.mean_gains import FileGains
 from radio_env.channel_files.replay import Replay
 from radio_env.channels.fading import Rayleigh
 from radio_env.channels.indoors import Level
 from radio_env.channels.model import ChannelModel, Links, MeanGains
-from radio_env.channels.propagation import Propagation, budget_db
+from radio_env.channels.propagation import Propagation, budget_db, shadow_mixing
 from radio_env.clustered.model import Clustered
+from radio_env.layout.square import uniform_points
 from radio_env.surround import Heard
 from radio_env.world import World
 
@@ -118,17 +120,20 @@ class Drop:
         self.world = world
         self.index = index
         self.key = keyed.key(world.seed, index)
-        self.propagation = Propagation(world.network, world.radio, world.layout, self.key)
-        self.channels: ChannelModel
-        self._means: MeanGains
-        if world.file:
-            self.channels = self._means = Replay(world.file, world.radio, warmup_ms, age_ms)
+        self._areas: dict[int, _Placed] = {}
+        self.propagation = Propagation(world.network, world.radio, world.layout, self.key, self._shadow_mixing())
+        paths = FileGains(world.file, world.radio, world.layout) if world.file else self.propagation
+        self._means: MeanGains = paths
+        self.channels: ChannelModel = Rayleigh(world.radio, self.key)
+        self._scattering = None
+        if world.replayed:
+            self.channels = Replay(world.replayed, world.radio, warmup_ms, age_ms)
         elif world.radio.clustered:
             self.channels = self._means = Clustered(self.propagation)
-        else:
-            self.channels = Rayleigh(world.radio, self.key)
-            self._means = self.propagation
-        self._areas: dict[int, _Placed] = {}
+        elif world.radio.fading == "local_scattering":
+            from radio_env.channels.local_scattering import LocalScattering  # loads scipy
+
+            self.channels = self._scattering = LocalScattering(world.radio, self.key, paths)
         self._views: dict[int, ClusterView] = {}
         self._groups: dict[int, _Group] = {}
         # By user, once its group is worked out: see `Heard.lift`.
@@ -136,6 +141,16 @@ class Drop:
 
     def gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
         return self._means.gains(users, positions, bts)
+
+    def link_gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
+        """[users, BTSs], as in a view. These users' own view must have been asked for."""
+        return self.gains(users, positions, bts) * self._lifts(users, bts)
+
+    def correlations(self, users: Indices, positions: Complexes, bts: Indices) -> Complexes:
+        """[users, BTSs, Nt, Nt]: of a BTS's antennas, where the model has it in closed form; else the identity."""
+        if self._scattering:
+            return self._scattering.correlations(users, positions, bts)
+        return np.tile(np.eye(self.world.radio.tx_antennas, dtype=complex), (len(users), len(bts), 1, 1))
 
     def links(self, users: Indices, positions: Complexes, bts: Indices, gains: Reals) -> Links:
         """As `ChannelModel.links`, for the users and gains of a view."""
@@ -169,7 +184,7 @@ class Drop:
             may_help[:, columns] = group.may_help[mine]
             own.append((group.users[mine], group.positions[mine], may_help[:, :-1]))
             heard.append([part[mine] for part in group.surround])
-            asks = group.may_help[:, columns == 0][:, 0] & (column[group.home] > 0)
+            asks = group.may_help[:, columns == 0][:, 0] & (column[group.home] > 0) & (not world.radio.uplink)
             neighbours.append((group.users[asks], group.positions[asks]))
         users, positions, may_help = map(np.concatenate, zip(*own, strict=True))
         neighbour_users, neighbour_positions = map(np.concatenate, zip(*neighbours, strict=True))
@@ -198,9 +213,8 @@ class Drop:
             bts_start=bts_start,
             working=world.working[bts],
             may_help=may_help,
-            gains=self.gains(users, positions, bts) * self._lifts(users, bts),
-            neighbour_gains=self.gains(neighbour_users, neighbour_positions, members)
-            * self._lifts(neighbour_users, members),
+            gains=self.link_gains(users, positions, bts),
+            neighbour_gains=self.link_gains(neighbour_users, neighbour_positions, members),
             surround=surround,
             far=far,
             budget_db=budget_db(world.radio, world.layout.radius_m),
@@ -211,6 +225,15 @@ class Drop:
         world = self.world
         propagation = Propagation(world.network, world.radio, world.plane.layout, self.key)
         return Clustered(propagation) if world.radio.clustered and world.surround else propagation
+
+    def _shadow_mixing(self) -> Reals | None:
+        world = self.world
+        if world.radio.propagation != "cell_free" or world.file:
+            return None
+        positions = np.empty(world.user_count, complex)
+        for users, own in map(self._standing_in, range(world.cluster_count)):
+            positions[users] = own
+        return shadow_mixing(positions)
 
     def _beyond_the_near(self, users: Indices, positions: Complexes) -> Reals:
         return self._through_walls(users, lambda rows, level: self.world.plane.mean_beyond(positions[rows], level))
@@ -237,7 +260,7 @@ class Drop:
         if layout.fixed_users is not None:
             users = np.flatnonzero(world.user_origin == cluster)
             return users, layout.fixed_users[users]
-        areas = np.unique(world.areas.cluster[layout.members[cluster]]).tolist()
+        areas = [0] if world.network.is_random else np.unique(world.areas.cluster[layout.members[cluster]]).tolist()
         self._areas |= {area: self._place(area) for area in areas if area not in self._areas}
         placed = _Placed(*map(np.concatenate, zip(*(self._areas[area] for area in areas), strict=True)))
         here = layout.cluster[placed.cells] == cluster
@@ -246,6 +269,8 @@ class Drop:
     def _place(self, area: int) -> _Placed:
         """Each of an area's users picks one of its cells at random, and a uniform point in it."""
         layout = self.world.areas
+        if self.world.network.is_random:
+            return self._scatter()
         users, members = np.flatnonzero(self.world.user_origin == area), layout.members[area]
         cell, slice_, a, b = keyed.uniform(keyed.key(self.key, Purpose.POSITION), np.arange(4)[:, None], users)
         bts = members[(cell * len(members)).astype(int)]
@@ -255,6 +280,16 @@ class Drop:
         triangle = np.arange(len(users)), (swept < slice_[:, None] * swept[:, -1:]).sum(axis=1)
         points: Complexes = layout.bts[bts] + np.sqrt(a) * (b * corner[triangle] + (1 - b) * following[triangle])
         return _Placed(users, points, bts)
+
+    def _scatter(self) -> _Placed:
+        """All users, uniform on the square."""
+        world, layout = self.world, self.world.layout
+        points = uniform_points(keyed.key(self.key, Purpose.POSITION), world.user_count, world.network.area_m)
+        offsets = layout.offsets(points, layout.bts)
+        sectors = layout.site_bts[layout.site[np.abs(offsets).argmin(axis=1)]]
+        towards = np.take_along_axis(offsets, sectors, axis=1)
+        facing = (towards * np.exp(-1j * layout.sectors.boresight[sectors])).real if layout.sectors else towards.real
+        return _Placed(np.arange(len(points)), points, sectors[np.arange(len(points)), facing.argmax(axis=1)])
 
     def _group(self, origin: int) -> _Group:
         if origin in self._groups:
@@ -271,11 +306,12 @@ class Drop:
             self._lift[users], self._lifted_site[users] = surround.lift, layout.site[bts[gains.argmax(axis=1)]]
             gains *= self._lifts(users, bts)
             strength = np.add.reduceat(gains, bts_start[:-1], axis=1)
-            by_best_bts = world.network.association == "strongest"
+            by_best_bts = world.network.by_strongest_bts
             best = (np.maximum.reduceat(gains, bts_start[:-1], axis=1) if by_best_bts else strength).argmax(axis=1)
             home = near[best]
             window = 10 ** (-world.network.signal_window_db / 10)
             may_help = (strength > strength[np.arange(len(users)), best, None] * window) & (window < 1)
+            may_help &= not world.network.user_centric  # there, the serving sets say who helps
         else:
             surround = self._hear_surround(users, positions, None)
             limit = world.network.coordination_distance * layout.radius_m

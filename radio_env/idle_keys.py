@@ -23,7 +23,7 @@ def _beside_a_file(world: World) -> Iterator[Idle]:
         (*layout, *models, *_CARS, "radio.vertical_spacing"),
         "with radio.channels, whose file holds the whole network; leave it out",
     )
-    if world.file and not world.file.snapshot:
+    if world.replayed and not world.replayed.snapshot:
         yield Idle(("radio.speed_kmh",), "when the channel file says how the channel moves; leave it out")
 
 

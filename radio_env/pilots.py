@@ -3,6 +3,8 @@
 A BTS hears the sum of all users on a port, each through its true channel, and noise. Users of different cells have
 different sequences, so each pilot comes with a phase of its own on each tone and in each sounding. Users who are not
 emulated for a cluster, beyond its horizon or in the surround, add to the noise.
+
+On serving sets, all users on a port send the same sequence, and a BTS keeps just that sum.
 """
 
 import math
@@ -22,6 +24,7 @@ from radio_env.channels.fading import WhiteLinks
 from radio_env.drop import ClusterView, Drop
 from radio_env.purposes import LinkPurpose
 from radio_env.settings import RadioSettings
+from radio_env.world import World
 
 _LOOKS = 2  # at a port: with the pilot, and beside it
 _P0_KHZ = 180
@@ -34,18 +37,39 @@ class Arriving(NamedTuple):
     sums: Complexes  # [tones, looks, those groups, Nr, BTSs · Nt]
 
 
-def pilot_powers(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:
-    """[users]: what turns a link's gain into the SNR of one port's estimate, which has the energy of one PRB.
-
-    A user sends min(`power_dbm`, P₀ + 10 log₁₀(bandwidth / 180 kHz) + α · path loss) over all PRBs and its Nr ports.
-    """
+def _sent_dbm(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:
+    """[users]: min(`power_dbm`, P₀ + 10 log₁₀(bandwidth / 180 kHz) + α · path loss), over all PRBs and antennas."""
     grid = radio.grid
     loss_db = radio.power_over_noise_db - 10 * np.log10(np.nan_to_num(view.serving_gains, nan=1e-30))
     width_db = 10 * math.log10(grid.prbs * SUBCARRIERS * grid.scs_khz / _P0_KHZ)
-    sent_dbm = np.minimum(pilots.power_dbm, pilots.p0_dbm + width_db + pilots.alpha * loss_db)
+    return np.asarray(np.minimum(pilots.power_dbm, pilots.p0_dbm + width_db + pilots.alpha * loss_db))
+
+
+def uplink_powers(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:
+    """[users]: what turns a link's gain into the SNR of a user's data at a BTS's antenna."""
+    noise_dbm = -174 + 10 * math.log10(radio.grid.spanned_mhz * 1e6) + pilots.noise_figure_db
+    powers: Reals = 10 ** ((_sent_dbm(pilots, radio, view) - noise_dbm - radio.power_over_noise_db) / 10)
+    return powers
+
+
+def pilot_powers(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:
+    """[users]: the same for one port's estimate. That has the energy of one PRB, or of a block's pilot symbols."""
+    grid = radio.grid
+    if radio.has_blocks:
+        return uplink_powers(pilots, radio, view) * pilots.ports / radio.rx_antennas
+    sent_dbm = _sent_dbm(pilots, radio, view)
     noise_dbm = -174 + 10 * math.log10(grid.scs_khz * 1000) + pilots.noise_figure_db
     powers: Reals = 10 ** ((sent_dbm - noise_dbm - radio.power_over_noise_db) / 10) / (grid.prbs * radio.rx_antennas)
     return powers
+
+
+def outside_pilots(world: World, view: ClusterView, powers: Reals, groups: int) -> float:
+    """What a BTS hears on a port from beyond its horizon, over the noise. powers: of the cluster's users.
+
+    By symmetry, it hears as much from one user of each outside cell as its own users hear from outside.
+    """
+    load = min(world.user_count / len(world.layout.bts) / groups, 1)
+    return load * float(powers @ view.outside_gains) / max(len(powers), 1)
 
 
 def _energies(arriving: Mapping[int, Arriving]) -> Reals:
@@ -73,12 +97,12 @@ class PilotAir:
         self._users = view.user_list.everyone
         self._group, self._turn, self._turns = np.array(ports, np.int64).reshape(-1, len(Port._fields)).T
         self._amplitudes = np.sqrt(powers, dtype=np.float32)
-        # By symmetry, a BTS hears as much from one user of each outside cell as its own users hear from outside.
-        load = min(world.user_count / len(world.layout.bts) / groups, 1)
-        outside = load * float(powers[:own_count] @ view.outside_gains) / max(own_count, 1)
+        outside = outside_pilots(world, view, powers[:own_count], groups)
         self._rounding = rounding / (1 + outside)
         used, self._used = np.unique(self._group, return_inverse=True)
-        self._used_groups = used
+        self._shared = world.network.user_centric
+        self._looks = 1 if self._shared else _LOOKS
+        self._used_groups = used = np.arange(min(groups, world.user_count)) if self._shared else used
         bts = np.array(view.user_list.bts)
         key = keyed.key(drop.key, LinkPurpose.PILOT_NOISE)
         self._noise = WhiteLinks(world.radio, key, used, bts, np.full((len(used), len(bts)), 1 + outside))
@@ -87,27 +111,30 @@ class PilotAir:
         """The list positions of those whose turn it is."""
         return np.flatnonzero(number % self._turns == self._turn)
 
-    def send(self, time_ms: float, number: int) -> dict[int, Arriving]:
-        """What the cluster's users send, by the cluster at which it arrives."""
+    def send(self, time_ms: float, users: Indices) -> dict[int, Arriving]:
+        """What the cluster's own among these list positions send, by the cluster at which it arrives."""
         view, (_, rx, tx) = self._air.view, self._shape
-        users = self.sounding(number)
         users = users[users < self._own_count]
         groups, whose = np.unique(self._group[users], return_inverse=True)
         mixing = self._pilots(time_ms, users)[:, :, None] * (whose == np.arange(len(groups))[:, None])
         width = rx * len(view.bts) * tx
-        sums = np.empty((len(self._tones), _LOOKS, len(groups), width), np.complex64)
+        sums = np.empty((len(self._tones), self._looks, len(groups), width), np.complex64)
         for tone in self._tones.tolist():
             np.matmul(mixing[tone], self._air.to_all_bts(time_ms, tone, users).reshape(-1, width), out=sums[tone])
         sums = sums.reshape(*sums.shape[:3], rx, len(view.bts) * tx)
         parts = np.split(sums, view.bts_start[1:-1] * tx, axis=4)
         return {cluster: Arriving(groups, part) for cluster, part in zip(view.near.tolist(), parts, strict=True)}
 
-    def hear(self, time_ms: float, number: int, arriving: Mapping[int, Arriving], true: Complexes) -> list[Pilots]:
-        """For each of its BTSs. arriving: by sender. true: the channels [BTSs, tones, listed users, Nr, Nt]."""
-        bts_count, tones, _, rx, tx = true.shape
-        used, everyone = self._used_groups, np.arange(len(self._used_groups))
-        noise = [self._noise.at(time_ms, n, everyone) for n in range(tones * _LOOKS)]
-        total = np.array(noise).reshape(tones, _LOOKS, len(used), rx, bts_count * tx)
+    def sums(self, time_ms: float, arriving: Mapping[int, Arriving]) -> Complexes:
+        """[BTSs, tones, groups, Nr, Nt]: all that each hears on each port, on serving sets."""
+        total = self._total(time_ms, arriving)[:, 0]
+        return np.ascontiguousarray(np.moveaxis(total.reshape(*total.shape[:3], -1, self._shape.tx), 3, 0))
+
+    def _total(self, time_ms: float, arriving: Mapping[int, Arriving]) -> Complexes:
+        """[tones, looks, the groups in use, Nr, BTSs · Nt]. arriving: by sender."""
+        tones, used, everyone = len(self._tones), self._used_groups, np.arange(len(self._used_groups))
+        noise = np.array([self._noise.at(time_ms, n, everyone) for n in range(tones * self._looks)])
+        total = noise.reshape(tones, self._looks, *noise.shape[1:])
         if self._rounding:
             total *= np.sqrt(1 + self._rounding * _energies(arriving), dtype=np.float32)
         place = {group: n for n, group in enumerate(used.tolist())}
@@ -115,7 +142,14 @@ class PilotAir:
             for n, group in enumerate(arriving[sender].groups.tolist()):
                 if group in place:
                     total[:, :, place[group]] += arriving[sender].sums[:, :, n]
-        users = self.sounding(number)
+        return total
+
+    def hear(
+        self, time_ms: float, number: int, users: Indices, arriving: Mapping[int, Arriving], true: Complexes
+    ) -> list[Pilots]:
+        """For each of its BTSs, of these list positions. true: the channels [BTSs, tones, listed users, Nr, Nt]."""
+        bts_count, tones, _, rx, tx = true.shape
+        total = self._total(time_ms, arriving)
         looks = total[:, :, self._used[users]] / self._pilots(time_ms, users)[..., None, None]
         heard, beside = looks.reshape(tones, _LOOKS, len(users), rx, bts_count, tx).transpose(1, 4, 0, 2, 3, 5)
         # In C order, as they would come from another process, so that estimates round alike on both engines.
@@ -124,6 +158,8 @@ class PilotAir:
 
     def _pilots(self, time_ms: float, users: Indices) -> Complexes:
         """[tones, looks, these users]."""
+        if self._shared:
+            return np.tile(self._amplitudes[users].astype(np.complex64), (len(self._tones), 1, 1))
         key = keyed.key(self._key, math.ceil(time_ms / self._slot_ms))
         turns = keyed.uniform(key, self._tones[:, None, None], np.arange(_LOOKS)[:, None], self._users[users])
         pilots: Complexes = phasor(2 * np.pi * turns) * self._amplitudes[users]

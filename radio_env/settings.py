@@ -1,9 +1,9 @@
 """The `network` and `radio` tables."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from messages.blocks import PhySettings
 from messages.grid import Grid
@@ -28,17 +28,27 @@ def ring_count(clusters: int) -> int:
 
 class NetworkSettings(Settings):
     cluster_size: int = Field(
-        7, ge=1, le=256, description="Sites in a cluster: 1, 3, 7 or 19; any with a file of sites or channels."
+        7, ge=1, le=1000, description="Sites in a cluster: 1, 3, 7 or 19 on hexagons, and else any number."
+    )
+    layout: Literal["hexagons", "random"] = Field(
+        "hexagons", description="Or random: sites and users are uniform on a square. A file replaces either."
+    )
+    bts: int = Field(100, ge=1, le=10_000, description="random: the number of sites.")
+    area_m: float = Field(1000.0, ge=10, le=1e6, description="random: the side of the square.")
+    serving: Literal["cluster", "user_centric"] = Field(
+        "cluster", description="A user is served by its whole cluster, or by a set of BTSs of its own (cell-free)."
     )
     clusters: int = Field(7, ge=1, le=5000, description="Clusters, in hexagonal rings: 1, 7, 19, 37, ...")
-    users_per_cell: int = Field(10, ge=1, le=1000, description="Users for each cell, spread over its cluster.")
+    users_per_cell: Annotated[int, Field(ge=1, le=1000)] | Annotated[float, Field(gt=0, le=1000)] = Field(
+        10, description="Users for each cell, spread over its cluster. random: it may be a fraction."
+    )
     sectors: int = Field(1, ge=1, le=6, description="BTSs, and so cells, of a site. 1: omnidirectional.")
     indoor_share: float = Field(0.0, ge=0, le=1, description="uma, umi: the share of users who are indoors.")
     high_loss_share: float = Field(
         0.5, ge=0, le=1, description="The share of indoor users behind TR 38.901's high-loss wall."
     )
     car_share: float = Field(0.0, ge=0, le=1, description="tr38901: the share of outdoor users who are in cars.")
-    wraparound: bool = Field(True, description="Wrap the hexagonal network around, so that it has no border.")
+    wraparound: bool = Field(True, description="Wrap the hexagons or the square around, so that it has no border.")
     surround: bool = Field(
         False, description="Add the interference of an endless plane of sites at the same density and load."
     )
@@ -80,6 +90,15 @@ class NetworkSettings(Settings):
         description="A cluster sees the nearest clusters that hold this many sites exactly; the rest as a mean.",
     )
 
+    @field_validator("users_per_cell", mode="wrap")
+    @classmethod
+    def _some_users(cls, value: object, validate: ValidatorFunctionWrapHandler) -> float:
+        try:
+            count: float = validate(value)
+        except ValidationError:
+            raise ValueError(f"must be a number above 0 and up to 1000, not {value!r}") from None
+        return int(count) if count == int(count) else count
+
     @field_validator("where", mode="before")
     @classmethod
     def _as_lists_of_text(cls, where: object) -> object:
@@ -104,6 +123,19 @@ class NetworkSettings(Settings):
                 raise ValueError(f"{key}: needs network.sites")
         return self
 
+    def check_layout(self) -> None:
+        """Of a network without a channel file."""
+        if self.is_random:
+            if self.surround:
+                raise InputError("network.surround: does not go around a random layout; use network.wraparound")
+            if round(self.users_per_cell * self.bts * self.sectors) < 1:
+                raise InputError(f"network.users_per_cell: gives {self.bts} sites no user at all; raise it")
+            return
+        if not isinstance(self.users_per_cell, int) and self.users is None:
+            raise InputError('network.users_per_cell: must be a whole number, unless network.layout = "random"')
+        if self.sites is None:
+            self.check_hexagons()
+
     def check_hexagons(self) -> None:
         """Refuse sizes that no hexagonal network has."""
         if self.cluster_size not in HEX_CLUSTERS:
@@ -119,10 +151,23 @@ class NetworkSettings(Settings):
 
     @property
     def by_signal(self) -> bool:
-        return self.standalone or self.association != "location"
+        return self.standalone or self.user_centric or self.association != "location"
+
+    @property
+    def by_strongest_bts(self) -> bool:
+        return self.user_centric or self.association == "strongest"
+
+    @property
+    def user_centric(self) -> bool:
+        return self.serving == "user_centric"
+
+    @property
+    def is_random(self) -> bool:
+        return self.layout == "random" and self.sites is None
 
 
 class RadioSettings(Settings):
+    direction: Literal["downlink", "uplink"] = Field("downlink", description="Which way the users' data goes.")
     tx_antennas: int = Field(4, ge=1, le=256, description="Nt, antennas of a BTS.")
     rx_antennas: int = Field(2, ge=1, le=16, description="Nr, antennas and streams of a user.")
     subbands: int = Field(1, ge=1, le=1000, description="Subbands, each faded, reported and scheduled by itself.")
@@ -134,24 +179,30 @@ class RadioSettings(Settings):
         None, ge=0, le=500, description="User speed. Unset: rayleigh fades anew in each slot, and tr38901 takes 3."
     )
     car_speed_kmh: float = Field(30.0, ge=0, le=500, description="The speed of the users of network.car_share.")
-    propagation: Literal["power_law", "uma", "umi"] = Field(
-        "power_law", description="The paper's path loss, or urban macro or micro of 3GPP TR 38.901."
+    propagation: Literal["power_law", "uma", "umi", "cell_free"] = Field(
+        "power_law", description="The paper's path loss, TR 38.901's urban macro or micro, or the cell-free book's."
     )
-    fading: Literal["rayleigh", "tr38901"] = Field(
-        "rayleigh", description="Independent for each antenna pair, or the clustered model of uma and umi."
+    fading: Literal["rayleigh", "local_scattering", "tr38901"] = Field(
+        "rayleigh", description="Independent, correlated along a BTS's array, or the clustered model of uma and umi."
+    )
+    angle_spread_deg: float = Field(
+        15.0, ge=0, le=180, description="local_scattering: the standard deviation of azimuth and of elevation."
     )
     tr38901_version: Literal[16, 19] = Field(
         16, description="uma, umi: the release of TR 38.901 that gives the spreads and the loss of coated glass."
     )
-    channels: str | None = file_field("A .npy, .npz or .mat file, which replaces layout, propagation and fading.")
+    channels: str | None = file_field("A .npy, .npz or .mat file, of channels or of mean gains; replaces the layout.")
     traced_from: Literal["bts", "users"] = Field("bts", description="channels: who the file's transmitters are.")
     edge_snr_db: float = Field(18.0, ge=-50, le=100, description="power_law: a BTS's budget over the noise at R.")
     path_loss_exponent: float = Field(3.7, ge=1.5, le=6, description="power_law: mean gain falls as d to this power.")
     shadowing_db: float = Field(8.0, ge=0, le=15, description="power_law: standard deviation of shadowing.")
     power_dbm: float = Field(
-        46.0, ge=-20, le=70, description="uma, umi, channels: a BTS's budget over the whole bandwidth."
+        46.0, ge=-20, le=70, description="All but power_law: a BTS's budget over the whole bandwidth."
     )
-    noise_figure_db: float = Field(9.0, ge=0, le=30, description="uma, umi, channels: the users' noise figure.")
+    power_limit: Literal["slot", "average"] = Field(
+        "slot", description="The budget holds in each slot and subband, or on average over the fading (user_centric)."
+    )
+    noise_figure_db: float = Field(9.0, ge=0, le=30, description="All but power_law: the users' noise figure.")
     port_elements: int = Field(10, ge=1, le=64, description="Sectors: elements in the vertical stack of each antenna.")
     tilt_deg: float = Field(12.0, ge=-90, le=90, description="Sectors: how far that stack steers below the horizon.")
     vertical_spacing: float = Field(
@@ -166,6 +217,7 @@ class RadioSettings(Settings):
     )
 
     _phy: PhySettings | None = PrivateAttr(None)  # see `on`
+    _only_gains: bool = PrivateAttr(False)  # whether the file of `channels` has turned out to hold no fading
 
     @model_validator(mode="after")
     def _no_idle_keys(self) -> Self:
@@ -174,7 +226,7 @@ class RadioSettings(Settings):
         for key in ("power_dbm", "noise_figure_db") if paper else ("edge_snr_db", "path_loss_exponent", "shadowing_db"):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"{key}: has no effect with {reason}")
-        if not paper and not self.channels and self.carrier_ghz < 0.5:
+        if self.by_tr38901 and not self.channels and self.carrier_ghz < 0.5:
             raise ValueError("carrier_ghz: TR 38.901 holds from 0.5 to 100 GHz")
         return self
 
@@ -182,7 +234,7 @@ class RadioSettings(Settings):
     def _possible_arrays(self) -> Self:
         if not self.clustered:
             return self
-        if self.propagation == "power_law":
+        if not self.by_tr38901:
             raise ValueError('fading: "tr38901" needs radio.propagation = "uma" or "umi"')
         if self.tx_antennas % self.panel_rows:
             raise ValueError(f"panel_rows: {self.tx_antennas} antennas do not fill {self.panel_rows} equal rows")
@@ -195,13 +247,35 @@ class RadioSettings(Settings):
     def on(self, phy: PhySettings) -> Self:
         """This radio on the carrier of a `phy` table, which decides its `grid`."""
         radio = self.model_copy()
-        radio._phy = phy if phy.scs_khz else None
+        radio._phy = phy if phy.scs_khz or phy.block_symbols else None
+        return radio
+
+    def on_mean_gains(self) -> Self:
+        radio = self.model_copy()
+        radio._only_gains = True
         return radio
 
     @property
+    def replays(self) -> bool:
+        """Whether the fading comes from a file."""
+        return self.channels is not None and not self._only_gains
+
+    @property
+    def uplink(self) -> bool:
+        return self.direction == "uplink"
+
+    @property
+    def by_tr38901(self) -> bool:
+        return self.propagation in ("uma", "umi")
+
+    @property
     def grid(self) -> Grid:
-        selective = self.clustered or self.channels is not None
+        selective = self.clustered or self.replays
         return Grid.of(self._phy or _PLAIN, self.total_mhz, self.carrier_ghz, self.subbands, selective)
+
+    @property
+    def has_blocks(self) -> bool:
+        return bool(self._phy and self._phy.block_symbols)
 
     @property
     def has_prgs(self) -> bool:
@@ -235,7 +309,7 @@ class RadioSettings(Settings):
     @property
     def moving(self) -> bool:
         """Whether the channel runs on in time. If not, it holds for a slot and is then drawn anew."""
-        return self.speed_kmh is not None or self.clustered or self.channels is not None
+        return self.speed_kmh is not None or self.clustered or self.replays
 
     @property
     def shape(self) -> Shape:

@@ -11,13 +11,14 @@ from mimo_base.arrays import Flags, Indices, Reals
 from mimo_base.errors import InputError
 from mimo_base.notices import Notice
 from radio_env.channel_files import fitting
-from radio_env.channel_files.contents import ChannelFile
+from radio_env.channel_files.contents import ChannelFile, GainFile
 from radio_env.channel_files.reading import read_channels
 from radio_env.channels.indoors import Level
 from radio_env.channels.propagation import distant_gains
 from radio_env.layout.geometry import Layout
 from radio_env.layout.hexagons import hexagonal_layout
 from radio_env.layout.sectors import with_sectors
+from radio_env.layout.square import random_layout
 from radio_env.layout.traced import traced_layout
 from radio_env.settings import NetworkSettings, RadioSettings
 from radio_env.surround import Surround
@@ -62,7 +63,8 @@ class World:
         self.network = network
         self.radio = radio
         self.seed = seed
-        self.file: ChannelFile | None = None if radio.channels is None else read_channels(radio)
+        self.file: GainFile | None = None if radio.channels is None else read_channels(radio)
+        self.replayed = self.file if isinstance(self.file, ChannelFile) else None  # if it has the fading too
         self._whole_sites = layout = self._site_layout()
         if not self.file:
             layout = with_sectors(layout, network.sectors, radio.tilt_deg)
@@ -80,12 +82,12 @@ class World:
         self.on_site = not remote and (network.standalone or _clusters_are_sectored_sites(layout))
         self.warnings: list[Notice] = [*layout.warnings, *(fitting.notices(self.file, radio) if self.file else ())]
         self.independent_drops = self.file is None  # whether intervals over drops mean anything
-        self.longest_ms = self.file.longest_ms if self.file else None  # the time that the channel covers, if it ends
+        self.longest_ms = self.replayed.longest_ms if self.replayed else None  # that the channel covers, if it ends
         self._far: dict[tuple[int, Level], Reals] = {}
         self.surround = self.plane if network.surround else None
         self.cluster_count = len(layout.members)
         smallest = min(map(len, layout.members))
-        if smallest * radio.tx_antennas < radio.rx_antennas:
+        if smallest * radio.tx_antennas < radio.rx_antennas and not network.user_centric:
             raise InputError(
                 f"radio.rx_antennas: a cluster of {smallest} BTS has {smallest * radio.tx_antennas} transmit antennas, "
                 f"too few for one user of {radio.rx_antennas} (Lemma 1)"
@@ -93,11 +95,13 @@ class World:
                 * bool(self.file)
             )
         self.near = layout.near_clusters(len(layout.bts) if self.file else network.horizon_sites)
-        if layout.fixed_users is None:
-            self.user_origin = np.sort(self.areas.cluster).repeat(network.users_per_cell)
-        else:
+        if layout.fixed_users is not None:
             cells = np.array([np.abs(layout.bts - user).argmin() for user in layout.fixed_users])
             self.user_origin = layout.cluster[cells]
+        elif network.is_random:  # the whole square is one area
+            self.user_origin = np.zeros(round(network.users_per_cell * len(layout.bts)), np.int64)
+        else:
+            self.user_origin = np.sort(self.areas.cluster).repeat(round(network.users_per_cell))
         self.user_count = len(self.user_origin)
 
     def without(self, silent: Flags) -> Self:
@@ -114,21 +118,21 @@ class World:
     @property
     def _dopplers(self) -> list[tuple[float, float]]:
         """Each largest shift in Hz, with the share of the users who have it."""
-        if self.file:
-            return [(self.file.doppler_hz, 1.0)]
+        if self.replayed:
+            return [(self.replayed.doppler_hz, 1.0)]
         in_cars = self.network.car_share * (1 - self.network.indoor_share)
         return [(self.radio.doppler_hz, 1 - in_cars), (self.radio.car_doppler_hz, in_cars)]
 
     @property
     def channel_bytes(self) -> float:
         """About what the channels of one drop take up in all clusters together."""
-        if not (self.file or self.radio.clustered):
+        if not (self.replayed or self.radio.clustered):
             return 0.0
         from radio_env.channel_files.replay import HELD_STEPS  # these load numba
         from radio_env.channels.ray_sum import moment_count
 
         moments = sum(share * moment_count(doppler_hz, self.radio.slot_ms) for doppler_hz, share in self._dopplers)
-        held = HELD_STEPS if self.file and self.file.steps else moments
+        held = HELD_STEPS if self.replayed and self.replayed.steps else moments
         seen = np.mean([len(near) for near in self.near]) / self.cluster_count * len(self.layout.bts)
         helping = len(self.layout.bts) / self.cluster_count * min(self.cluster_count - 1, 3)
         (_, rx, tx), tones = self.radio.shape, len(self.radio.grid.tones_hz)
@@ -136,8 +140,8 @@ class World:
 
     def check_span(self, first_ms: float, last_ms: float, age_ms: float) -> None:
         """Refuse a drop that needs the channel for longer than it lasts. age_ms: the length of a round."""
-        if self.file:
-            fitting.check_steps(self.file, self.radio, last_ms - first_ms, age_ms)
+        if self.replayed:
+            fitting.check_steps(self.replayed, self.radio, last_ms - first_ms, age_ms)
 
     def bts_of(self, clusters: Indices) -> tuple[Indices, Indices]:
         """The BTSs of these clusters in their order, and where each cluster's begin (with the end appended)."""
@@ -161,6 +165,8 @@ class World:
     def _site_layout(self) -> Layout:
         if self.file:
             return traced_layout(self.network, self.file)
+        if self.network.is_random:
+            return random_layout(self.network, self.seed)
         if self.network.sites is None:
             return hexagonal_layout(self.network)
         from radio_env.layout.real_sites import site_layout  # its readers take 30 ms to import

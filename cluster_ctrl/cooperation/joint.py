@@ -6,7 +6,8 @@ import numpy as np
 
 from cluster_ctrl.cooperation.help import Help
 from cluster_ctrl.cooperation.joint_plan import Asked, Feedback, JointPlan, Share
-from cluster_ctrl.cooperation.scheme import Beamed, Node, Outbox, SharedData
+from cluster_ctrl.cooperation.scheme import Beamed, Node, Outbox
+from cluster_ctrl.outcome import SharedData
 from messages import HelpRequest, Message, ProtocolError
 from messages.cooperation import JointFeedback, JointShare
 from messages.samples import FLOAT_BITS, pack_largest, pack_rows, unpack_largest, unpack_rows

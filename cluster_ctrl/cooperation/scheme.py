@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cluster_ctrl.help_desk import HelpDesk
+from cluster_ctrl.learning import Learning
+from cluster_ctrl.outcome import Outcome, SharedData
 from messages import HelpRequest, Message, ProtocolError, Verdict
 from messages.schemas import Addressed
 from mimo_base.arrays import Complexes, Flags, Indices
 from mimo_mac.algorithms.choice import Algorithms
-from mimo_mac.knowledge import Knowledge, Snapshot
+from mimo_mac.knowledge import Knowledge, Snapshot, Subband
 from mimo_mac.link_layer.sender import Loaded, Sender
+from mimo_mac.operations import round_operations
 from mimo_mac.plan import Bid, Plan
 from mimo_mac.setup import NodeSetup
 
@@ -29,6 +32,7 @@ class Node:
     knowledge: Knowledge
     sender: Sender
     desk: HelpDesk
+    learning: Learning
 
     @property
     def bits(self) -> int:
@@ -49,13 +53,6 @@ class Beamed(NamedTuple):
     precoders: Complexes  # [users, M, streams]
 
 
-class SharedData(NamedTuple):
-    """The users' data that a round has sent to one helper."""
-
-    users: Flags  # [the cluster's users]
-    announced_bits: float
-
-
 class Scheme:
     def __init__(self, node: Node, round_: int, live: list[int], plans: list[Plan]) -> None:
         """live: the places of the BTSs in use. plans: one for each subband, with its users scheduled."""
@@ -66,6 +63,10 @@ class Scheme:
         self.bids: dict[int, list[Bid]] = {}  # by helper, for the round's statistics, as are the next two
         self.verdicts = [0] * len(Verdict)
         self.shared: dict[int, SharedData] = {}
+
+    @classmethod
+    def to_schedule_on(cls, node: Node, round_: int, live: list[int]) -> list[Subband]:
+        return node.knowledge.snapshot(round_, live).subbands
 
     def known(self) -> Snapshot:
         """The channels by the newest reports."""
@@ -97,3 +98,23 @@ class Scheme:
 
     def beams(self, loaded: Loaded) -> list[Beamed]:
         return [Beamed(band.users, band.precoders[:, :, : self.node.setup.layers]) for band in loaded.precoded]
+
+    def outcome(self, loaded: Loaded) -> Outcome:
+        setup = self.node.setup
+        numbers = setup.user_list.everyone.tolist()
+        return Outcome(
+            requests=sum(map(len, self.bids.values())),
+            dropped_users=sum(plan.dropped for plan in self.plans),
+            helped=tuple(tuple([numbers[n] for n in plan.protected.tolist()]) for plan in self.plans),
+            csi_age=self.known().age + setup.age_slots,
+            verdicts=tuple(self.verdicts),
+            payload=loaded.payload,
+            idle=not (setup.full_buffers or any(len(band.users) for band in self.beams(loaded))),
+            held_bits=loaded.held_bits,
+            shared=self.shared,
+            operations=round_operations(setup, self.plans),
+        )
+
+    def pass_over(self) -> Outcome:
+        """In place of `load`, if the links are too busy even for the commands."""
+        return Outcome(held_bits=self.node.sender.pass_over(self.round, [plan.expected_rates() for plan in self.plans]))

@@ -17,6 +17,7 @@ from emulation.setup.timing.sizes import neighbour_data_bytes
 from emulation.setup.timing.timeline import NS_PER_MS, Step
 from messages.cooperation import JointFeedback
 from messages.schemas import Message, Route
+from messages.serving import SharedStreams
 from messages.wire import WireMessage
 from radio_env.drop import Drop
 
@@ -49,6 +50,7 @@ class Backhaul:
         self._slots = job.scenario.run.slots
         self._sample_round = _sample_round(job) if drop.index == 0 else None
         self._flows: dict[tuple[type[Message], int, int], _Flow] = {}  # by type, sender and receiver
+        self._with_data: type[Message] = SharedStreams if job.scenario.network.user_centric else JointFeedback
         self._trace: list[MessageRow] = []
         self.sample: list[MessageRow] = []
         self.user_data = UserData(job.scenario, job.world.layout.site, job.frame)
@@ -99,7 +101,7 @@ class Backhaul:
 
     def correct_shared_data(self, helper: int, more_rate: float) -> None:
         """A counted round has sent this helper so many more bit/s/Hz of the users' data than it announced."""
-        account = self._flows[JointFeedback, self._cluster, helper].account
+        account = self._flows[self._with_data, self._cluster, helper].account
         account.user_data_bytes += neighbour_data_bytes(self._job.scenario, more_rate)
 
     def counts(self, step: Step) -> bool:
@@ -144,7 +146,7 @@ class Backhaul:
         needed = {
             (Route.PEER, helper): Needed(max(flow.account.user_data_bytes, 0.0))
             for (kind, _, helper), flow in self._flows.items()
-            if kind is JointFeedback
+            if kind is self._with_data
         }
         if self._job.scenario.backhaul.split == "bits":
             needed |= {(Route.DOWN, site): own for site, own in self.user_data.bits_by_site().items()}

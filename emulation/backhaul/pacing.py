@@ -21,7 +21,7 @@ class Pacing:
         self._cluster = cluster
         self._shared = shared
         self._slot_ms = job.timeline.slot_ms
-        self._carries_bits = job.scenario.backhaul.split == "bits"
+        self._carries_bits = job.scenario.backhaul.split == "bits" and not job.scenario.radio.uplink
         self._least_commands_ms = job.timeline.commands_ms
         self._window_ms = wait_ms - link.latency_ms - link.jitter_ms  # for queueing and sending
         if job.scenario.backhaul.deadlines.precoder_ms is not None:  # it may cut into the jitter, and lose some

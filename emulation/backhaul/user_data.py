@@ -8,13 +8,15 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from emulation.backhaul.ledger import Needed, mbps
 from emulation.backhaul.rows import UserDataRow
 from emulation.setup.scenario import Scenario
 from emulation.setup.timing.sizes import iq_bytes, slot_symbols
 from messages.frame import Frame
-from messages.payload import Payload
-from mimo_base.arrays import Indices
+from messages.payload import Needs, Payload
+from mimo_base.arrays import Indices, Reals
 
 
 @dataclass(slots=True)
@@ -29,7 +31,8 @@ class _Bytes:
 class _Sent(NamedTuple):
     commanded: dict[int, bool]  # whether each is the first of its site, which gets the users' bits for all
     planned_rate: float
-    neighbour_rates: Mapping[int, float]  # as in `Payload`
+    neighbour_rates: Mapping[int, float]  # these two as in `Payload`
+    needs: Needs | None
 
 
 class UserData:
@@ -56,11 +59,14 @@ class UserData:
             sites = self._sites[commanded].tolist()
             self._firsts = {bts: sites.index(sites[n]) == n for n, bts in enumerate(commanded)}
         firsts = self._firsts
-        self._sent[round_] = _Sent(firsts, payload.planned_rate, payload.neighbour_rates)
+        self._sent[round_] = _Sent(firsts, payload.planned_rate, payload.neighbour_rates, payload.needs)
+        split = self._scenario.backhaul.split
+        if needs := payload.needs:
+            rates = {bts: float(needs.rates @ needs.users[bts]) * first for bts, first in firsts.items()}
+            return {bts: self._bytes(round_, rate).get(split, 0.0) for bts, rate in rates.items()}
         rate = payload.planned_rate
         if not self._known_ahead and self._latest_rate is not None:
             rate = min(self._latest_rate * self._frame.downlink_share(round_), payload.most_bits / self._symbols)
-        split = self._scenario.backhaul.split
         size = self._bytes(round_, rate + sum(payload.neighbour_rates.values())).get(split, 0.0)
         return {bts: size if first or split == "iq" else 0.0 for bts, first in firsts.items()}
 
@@ -71,10 +77,12 @@ class UserData:
         delivered_rate: float,
         shared_rates: Mapping[int, float],
         counted: bool,
+        by_user: Reals | None = None,
     ) -> None:
         """The round's slot is over. A BTS that was not on air was sent what was planned, in vain.
 
         shared_rates: by home, what its users really needed, where that is known.
+        by_user: on serving sets, the rate that each listed user needed; NaN where that is not known.
         """
         sent = self._sent.pop(round_, None)
         if sent is None:
@@ -86,8 +94,13 @@ class UserData:
         planned = self._bytes(round_, sent.planned_rate + neighbour_rate)
         needed = planned if self._known_ahead else self._bytes(round_, delivered_rate + neighbour_rate)
         split = self._scenario.backhaul.split
+        if sent.needs and by_user is not None:
+            by_user = np.where(np.isnan(by_user) | self._known_ahead, sent.needs.rates, by_user)
         for bts, first in sent.commanded.items():
             total, sizes = self._totals[bts], needed if bts in on_air else planned
+            if sent.needs and by_user is not None:
+                rates = by_user if bts in on_air else sent.needs.rates
+                sizes = self._bytes(round_, float(rates @ sent.needs.users[bts]))
             if not first:
                 sizes = sizes | {"bits": 0.0}
             total.bits += sizes["bits"]

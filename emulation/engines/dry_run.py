@@ -24,7 +24,7 @@ _MOST_HEXAGONAL_CLUSTERS = 7
 _FEWEST_BTS, _MOST_DROPS = 9, 3  # over all drops of a dry run
 _PACKETS, _MOST_SLOTS = 30, 400  # that a dry run with traffic should see
 _ROUTES = {kind.__name__.encode(): kind.route for kind in TYPES}
-_REPLIES = (b"HelpReply", b"JointShare")
+_REPLIES = (b"HelpReply", b"JointShare", b"SharedStreams")
 
 
 class Change(NamedTuple):
@@ -101,11 +101,19 @@ class DryRun:
             link = (drop, self._link_end(source), self._link_end(target))
             burst = (link, round_, sent_ms)
             if _ROUTES[kind] == Route.UP:
-                sizes["reports"][burst] += size
+                sizes["reports"][link, round_] += size  # with an uplink's samples, behind which reports may wait
             elif _ROUTES[kind] == Route.DOWN:
                 sizes["commands"][burst] += size
                 sizes[data_field][burst] += data
                 sizes["streamed"][burst] += data * self._job.scenario.backhaul.is_oran
+            elif self._job.scenario.network.user_centric:  # either kind may have to wait for the other
+                for name in (
+                    ("requests", "replies")
+                    if self._job.scenario.radio.uplink
+                    else ("replies" if kind in _REPLIES else "requests",)
+                ):
+                    sizes[name][link, round_] += size + data
+                help_bytes[link] += size + data
             else:
                 sizes["replies" if kind in _REPLIES else "requests"][burst] += size
                 sizes["shared_data"][burst] += data

@@ -88,7 +88,7 @@ class _Search:
         scenario = self._scenario
         times = self._allowed(_full_buffer_bursts(scenario))
         best = self._best_waits(times)
-        if scenario.control.joint_rounds and self._help_is_in_doubt(times):
+        if scenario.applied_control.joint_rounds and self._help_is_in_doubt(times):
             soft = measured_timeline(stand_in(scenario.changed(control={"help": "soft"})))
             if soft.help_period and soft.coordinates and self._gain(soft, over=best) > _NOISE:
                 return soft
@@ -97,10 +97,10 @@ class _Search:
     def _best_waits(self, times: Times) -> Timeline:
         scenario = self._scenario
         help_ = self._best_help(times)
-        if scenario.radio.moving and self._costs(self._timeline(times, help_), times):
+        if scenario.radio.moving and scenario.reports_csi and self._costs(self._timeline(times, help_), times):
             times = self._shortened(times, help_)
         best = self._timeline(times, help_)
-        if not scenario.radio.moving and _is_tight(best, times):
+        if not scenario.rounds_overlap and _is_tight(best, times):
             best = self._leanest(times, help_)
         slow = _is_tight(best, times) or best.age_ms > self._harmless_ms
         if scenario.control.fallback == "local" and slow and not (self._job.world.on_site or self._set_by_hand):
@@ -109,6 +109,8 @@ class _Search:
         return best
 
     def _best_help(self, times: Times) -> _Help:
+        if self._scenario.is_linear:
+            return _Help.AT_ONCE
         moving, at_once = self._scenario.radio.moving, self._timeline(times, _Help.AT_ONCE)
         others, best = [], _Help.AT_ONCE
         misses = moving and self._job.frame.tdd and _misses_a_sounding(at_once)
@@ -133,7 +135,7 @@ class _Search:
     @cached_property
     def _harmless_ms(self) -> float:
         """A wait that neither the channel's change nor a packet's delay would show."""
-        radio, sync, file = self._scenario.radio, self._scenario.sync, self._job.world.file
+        radio, sync, file = self._scenario.radio, self._scenario.sync, self._job.world.replayed
         by_file = file and (radio.speed_kmh is None or not file.snapshot)
         doppler_hz = _FILE_DOPPLER_HZ if by_file else self._job.world.doppler_hz
         offset_hz = sync.frequency_ppb * radio.carrier_ghz if self._job.needs_common_clocks else 0.0
@@ -162,7 +164,7 @@ class _Search:
         measured = sending_times(scenario, world, seen)
         free_ms = _FREE_SHARE * min(self._harmless_ms, _HARMLESS_MS)
         margins = {"user_bits": _DATA_MARGIN, "mean_help": 1.0, "streamed": 1.0}
-        if scenario.backhaul.split in ("iq", "7.2a"):  # whose size is known
+        if scenario.backhaul.split in ("iq", "7.2a") and not scenario.is_linear:  # whose size is known
             margins["commands"] = _BARE_MARGIN
         allowed = {
             name: max(margins.get(name, _MESSAGE_MARGIN) * ms, min(getattr(bounds, name), free_ms))

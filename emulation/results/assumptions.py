@@ -27,7 +27,7 @@ def assumptions_of(job: Job, utilisation: float) -> list[Assumption]:
 
 
 def _knowledge(job: Job) -> Iterator[Assumption]:
-    csi, radio, file = job.scenario.csi, job.scenario.radio, job.world.file
+    csi, radio, file = job.scenario.csi, job.scenario.radio, job.world.replayed
     if not job.scenario.has_noisy_csi:
         yield Assumption("csi.error_db", "perfect CSI", "every BTS measures its channels without error.")
     elif not job.scenario.uses_pilots:
@@ -53,7 +53,7 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
 
 
 def _air(job: Job) -> Iterator[Assumption]:
-    radio, file = job.scenario.radio, job.world.file
+    radio, file = job.scenario.radio, job.world.replayed
     grid = radio.grid
     if grid.tones == 1 and grid.subband_mhz > 1.001 * SUBBAND_MHZ / grid.slot_ms:
         key = "radio.fading" if radio.has_prgs else "phy.prg_prbs" if job.scenario.phy.scs_khz else "radio.subbands"

@@ -10,6 +10,7 @@ from emulation.results.tables import TABLES
 from emulation.setup.job import Job
 from messages.cooperation import JointFeedback, JointShare, LinkStatus, WorkAlone
 from messages.schemas import AckReport, Message, PrecoderCommand, Route, WatchList
+from messages.serving import RelayedReports, SharedStreams, SoftEstimates, UplinkSamples
 from messages.wire import TYPES
 from mimo_base.arrays import Array
 
@@ -112,9 +113,12 @@ class Load:
 
     def by_message(self) -> dict[str, Any]:
         """The types beyond the first four appear only where they are in use."""
-        control = self._job.control
+        control, scenario = self._job.control, self._job.scenario
         in_use: dict[type[Message], bool] = {
-            AckReport: self._job.scenario.phy.rate == "nr",
+            AckReport: scenario.phy.rate == "nr" and not scenario.radio.uplink,
+            UplinkSamples: scenario.radio.uplink and not control.is_local,
+            SoftEstimates: scenario.radio.uplink and control.is_local,
+            **dict.fromkeys((RelayedReports, SharedStreams), scenario.network.user_centric),
             WatchList: self._job.watches,
             **dict.fromkeys((JointShare, JointFeedback), control.joint_rounds > 0),
             **dict.fromkeys((WorkAlone, LinkStatus), control.fallback == "local"),

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cluster_ctrl.controller import Outcome
+from cluster_ctrl.outcome import Outcome
 from emulation.backhaul.cluster_links import Backhaul
+from emulation.results.hardening import Hardening
 from emulation.results.tables import TABLES, BlockRow, Chunk, PacketRow, SlotRow, UserRow, UserSlotRow, UserTrafficRow
 from emulation.setup.job import Job
 from emulation.setup.timing.sizes import slot_symbols
 from emulation.setup.timing.timeline import Step
 from messages import Verdict
+from messages.serving import ServingSets
 from mimo_base.arrays import Reals
+from mimo_mac.setup import NodeSetup
+from radio_env.air import Delivery
 from radio_env.drop import ClusterView
 from radio_env.users.receivers import Reception
 
@@ -28,6 +32,7 @@ class Received(NamedTuple):
     commanded: list[int]  # the BTSs that sent their controller's precoder
     alone_bts: int  # how many others worked alone, with data or without
     active_bts: int  # how many of both kinds were on air
+    delivery: Delivery | None = None
 
 
 class TrafficRows(NamedTuple):
@@ -48,8 +53,19 @@ class _Blocks:
     mcs_sum: int = 0
 
 
+def _master_errors_db(sets: ServingSets, users: int) -> Reals:
+    """As `csi_error_db`, from the statistics."""
+    gains = (sets.links.gains * sets.links.serves)[:users]
+    errors = np.einsum("uii->u", sets.links.errors[np.arange(users), gains.argmax(axis=1)]).real
+    strongest = np.where(gains.any(axis=1), gains.max(axis=1), np.nan)
+    return np.asarray(10 * np.log10(np.maximum(errors / sets.links.errors.shape[-1] / strongest, 1e-20)))
+
+
 class Recorder:
-    def __init__(self, job: Job, drop: int, view: ClusterView, backhaul: Backhaul) -> None:
+    def __init__(self, job: Job, drop: int, view: ClusterView, backhaul: Backhaul, setup: NodeSetup) -> None:
+        self._setup = setup
+        hardens = setup.sets and setup.full_buffers and setup.phy.rate == "shannon"
+        self._hardening = Hardening(len(view.user_list.users), setup.shape.rx) if hardens else None
         self._scenario = job.scenario
         self._subbands = job.scenario.radio.shape.subbands
         self._stands_for = job.scenario.radio.grid.stands_for
@@ -78,6 +94,8 @@ class Recorder:
         self._effective_rates += received.effective_rates / subbands
         self._served += received.subbands / subbands
         self._count_blocks(reception)
+        if self._hardening and received.delivery:
+            self._hardening.add(received.delivery, self._setup.frame.data_share(step.round) / subbands)
         row = SlotRow(
             drop=self._drop,
             slot=slot,
@@ -154,7 +172,15 @@ class Recorder:
 
     def _user_rows(self, starved: list[bool] | None, errors_db: Reals) -> Iterator[UserRow]:
         view, slots = self._view, self._scenario.run.slots
-        helpers = view.may_help.sum(axis=1)
+        helpers, serving = (
+            view.may_help.sum(axis=1),
+            np.full(len(self._rates), view.working[: len(view.user_list.bts)].sum()),
+        )
+        if self._setup.user_centric and (sets := self._setup.sets):
+            serves, errors_db = sets.links.serves[: len(self._rates)], _master_errors_db(sets, len(self._rates))
+            helpers = np.array([len(set(sets.clusters[own].tolist()) - {view.user_list.cluster}) for own in serves])
+            serving = serves.sum(axis=1)
+        hardening = np.minimum(self._hardening.rates(), self._rates) if self._hardening else self._rates * np.nan
         coupling_db, sir_db, reachable = view.coupling_db, view.sir_db, view.reachable
         for n, user in enumerate(view.user_list.users):
             rate = self._rates[n] / slots
@@ -167,6 +193,7 @@ class Recorder:
                 edge=helpers[n] > 0,
                 helpers=helpers[n],
                 rate=rate,
+                hardening_rate=hardening[n] / slots,
                 effective_rate=self._effective_rates[n] / slots,
                 rate_mbps=rate * self._scenario.radio.total_mhz,
                 served_share=self._served[n] / slots,
@@ -174,6 +201,8 @@ class Recorder:
                 coupling_db=coupling_db[n],
                 sir_db=sir_db[n],
                 csi_error_db=errors_db[n],
+                pilot=self._setup.ports[n].group if self._setup.ports else -1,
+                serving_bts=serving[n],
                 reachable=reachable[n],
                 idle=starved is not None and not (rate or starved[n]),
             )

@@ -119,6 +119,7 @@ class Summary:
             "independent_drops": world.independent_drops,
             "radius_m": layout.radius_m,
             "wrap_m": [float(layout.period.real), float(layout.period.imag)],
+            "wrap_square": layout.square,
             "bandwidth_mhz": self._job.scenario.radio.total_mhz,
             "site_file": layout.file_rows or None,
         }
@@ -129,7 +130,8 @@ class Summary:
         return {
             "slot_ms": grid.slot_ms,
             "prbs": grid.prbs if phy.scs_khz else None,
-            "downlink_share": frame.mean_downlink_share,
+            "downlink_share": scenario.duplex.mean_downlink_share,
+            "uplink_share": scenario.duplex.mirrored().mean_downlink_share,
             "prgs": grid.whole_subbands if phy.prg_prbs else None,
             "emulated_subbands": grid.subbands,
             "overhead": scenario.overhead,

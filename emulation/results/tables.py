@@ -24,6 +24,7 @@ class UserRow(NamedTuple):
     edge: bool
     helpers: int
     rate: float
+    hardening_rate: float
     effective_rate: float
     rate_mbps: float
     served_share: float
@@ -31,6 +32,8 @@ class UserRow(NamedTuple):
     coupling_db: float
     sir_db: float
     csi_error_db: float
+    pilot: int
+    serving_bts: int
     reachable: bool
     idle: bool
 

@@ -71,7 +71,7 @@ def _small_network(job: Job) -> Iterator[Notice]:
     from radio_env.drop import Drop  # loads numba, which a refusal should not wait for
 
     world = job.world
-    if world.surround or not world.independent_drops:
+    if world.surround or not world.independent_drops or world.network.is_random:
         return
     drop, ratios = Drop(world, 0), []
     for cluster in range(0, world.cluster_count, -(-world.cluster_count // 20)):
@@ -95,7 +95,7 @@ def _small_network(job: Job) -> Iterator[Notice]:
 
 
 def _assumed_carrier(job: Job) -> Iterator[Notice]:
-    file, radio = job.world.file, job.scenario.radio
+    file, radio = job.world.replayed, job.scenario.radio
     unset = radio.carrier_ghz == type(radio).model_fields["carrier_ghz"].default
     if file and file.carrier_ghz is None and unset and job.scenario.sync.frequency_ppb:
         yield Notice(

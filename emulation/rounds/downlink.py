@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bts_agent.radiating import Served
 from emulation.results.recorder import Received
 from emulation.rounds.cluster import Cluster
@@ -10,7 +12,8 @@ from emulation.rounds.sounding import Moment
 from emulation.rounds.stations import Acknowledge, Hear, Order, Receive, ServeAlone, Sound, Stations, Transmit
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
-from messages.radio import CONTROLLER, Transmission
+from messages.radio import Transmission
+from mimo_base.arrays import Reals
 
 
 class Downlink:
@@ -32,20 +35,23 @@ class Downlink:
         self._sound(step)
         slots = self._send(step) if self._job.frame.downlink_share(step.round) else self._pause(step)
         for cluster, received in slots:
-            _settle(step, cluster, received)
+            cluster.settle(step, received)
         self._stations.run_some([_feed_back(step, cluster) for cluster in self._clusters])
+
+    def deliver(self, step: Step) -> None:
+        """Users decode within the slot."""
 
     def _sound(self, step: Step) -> None:
         """BTSs that finish the precoder or may work alone use soundings of their own, as a standalone site would."""
         setup, clusters = self._clusters[0].setup, self._clusters
-        if setup.control.precoder != "team" and setup.control.fallback != "local":
+        if not setup.bts_precodes and setup.control.fallback != "local":
             return
         moment = Moment.for_the_slot(self._job, step)
         if moment == clusters[0].radio.sounder.own_moment:
             return
         for cluster, pilots in zip(clusters, self._neighbours.share_pilots(moment), strict=True):
             cluster.radio.sounder.note_own(moment, pilots)
-        if setup.bts_keeps_history or self._job.scenario.uses_pilots:
+        if (setup.bts_keeps_history or self._job.scenario.uses_pilots) and not setup.user_centric:
             self._stations.run_some([_soundings(step, cluster) for cluster in clusters])
 
     def _pause(self, step: Step) -> list[tuple[Cluster, Received]]:
@@ -73,14 +79,29 @@ class Downlink:
             for cluster, received in slots
         ]
         if self._clusters[0].setup.control.joint_rounds:
-            shared = self._neighbours.trade_counts(shared)
-        for (cluster, received), rates in zip(slots, shared, strict=True):
-            cluster.transport.count_user_data(step, received.commanded, float(received.coordinated_rates.sum()), rates)
+            shared = self._neighbours.by_sender(shared)
+        by_user = self._listed_rates(step, slots) if self._clusters[0].setup.user_centric else [None] * len(slots)
+        for (cluster, received), rates, listed in zip(slots, shared, by_user, strict=True):
+            total = float(received.coordinated_rates.sum())
+            cluster.transport.count_user_data(step, received.commanded, total, rates, listed)
+
+    def _listed_rates(self, step: Step, slots: Sequence[tuple[Cluster, Received]]) -> Sequence[Reals | None]:
+        """For each cluster: what each of its listed users has got, whoever their home. NaN if that sent nothing."""
+        outgoing = []
+        for cluster, received in slots:
+            rates = dict(zip(cluster.view.user_list.users.tolist(), received.coordinated_rates.tolist(), strict=True))
+            helpers = cluster.driver.outcome(step.round).shared if received.commanded else ()
+            outgoing.append(dict.fromkeys((cluster.number, *helpers), rates))
+        listed = []
+        for (cluster, _), by_home in zip(slots, self._neighbours.by_sender(outgoing), strict=True):
+            rates = {user: rate for own in by_home.values() for user, rate in own.items()}
+            listed.append(np.array([rates.get(user, np.nan) for user in cluster.view.user_list.everyone.tolist()]))
+        return listed
 
 
 def _transmit(step: Step, cluster: Cluster) -> list[Transmit]:
     inboxes = cluster.transport.due_at_stations(step)
-    if cluster.setup.control.precoder != "team":
+    if not cluster.setup.bts_precodes:
         return [Transmit(step.round, arrived) for arrived in inboxes]
     inputs = zip(inboxes, cluster.radio.sounder.own_soundings(), strict=True)
     return [Transmit(step.round, arrived, fresh) for arrived, fresh in inputs]
@@ -108,14 +129,6 @@ def _fall_back(
     for place in alone:
         orders[place] = ServeAlone(step.round, channels[place], cells[place], arrived)
     return orders
-
-
-def _settle(step: Step, cluster: Cluster, received: Received) -> None:
-    reception = received.reception
-    outcome = cluster.driver.close(step.round, reception.feedback.get(CONTROLLER))
-    if cluster.packets:
-        cluster.packets.settle(step.slot, reception.pieces)
-    cluster.recorder.add_slot(step, received, outcome)
 
 
 def _feed_back(step: Step, cluster: Cluster) -> list[Hear | None]:

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from time import perf_counter
 
-from cluster_ctrl.controller import Controller, Outcome
+from cluster_ctrl.controller import Controller
 from cluster_ctrl.cooperation.scheme import Outbox
+from cluster_ctrl.outcome import Outcome
 from emulation.rounds.packets import Packets
 from emulation.rounds.transport import Transport
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from messages import decode
-from messages.payload import Acks, Receipt
+from messages.payload import Acks, Quality, Receipt
 from messages.wire import WireMessage, to_wire
 from mimo_base.errors import ClusterMimoError, PluginError, RunError
 from mimo_mac.setup import NodeSetup
@@ -54,6 +55,9 @@ class ControllerDriver:
     def outcome(self, round_: int) -> Outcome:
         """What the controller decided in a round that it has precoded."""
         return self._controller.outcomes.get(round_, _NOTHING)
+
+    def hear(self, feedback: Acks | Quality) -> None:
+        self._controller.hear(feedback)
 
     def close(self, round_: int, feedback: Acks | Receipt | None) -> Outcome:
         """The same, once the round's slot is over. Only ideal feedback arrives now; ACKs take the links."""

@@ -8,6 +8,7 @@ from emulation.rounds.cluster import Cluster
 from emulation.rounds.sounding import Moment
 from emulation.setup.placement import ShardPlan
 from messages.radio import Emission
+from mimo_base.arrays import Indices
 from radio_env.pilots import Arriving
 from radio_env.world import World
 
@@ -68,21 +69,20 @@ class Neighbours:
         for parcel in self._trade(leaving):
             self._clusters[parcel.drop, parcel.receiver].transport.accept(parcel.content)
 
-    def trade_counts(self, by_receiver: Sequence[Mapping[int, float]]) -> list[dict[int, float]]:
-        """For the ledgers: what each cluster has counted for others → what others have counted for each, by sender."""
-        return self._by_sender(by_receiver)
-
     def share_bursts(self) -> list[Bursts]:
         """For each cluster: what the others on its shared links have staged."""
-        by_sender = self._by_sender([cluster.transport.staged_bursts() for cluster in self._clusters.values()])
+        by_sender = self.by_sender([cluster.transport.staged_bursts() for cluster in self._clusters.values()])
         return [{branch: burst for bursts in own.values() for branch, burst in bursts.items()} for own in by_sender]
 
-    def share_pilots(self, moment: Moment) -> list[dict[int, Arriving]]:
-        """For each cluster: what arrives at its BTSs from the users of each cluster within its horizon."""
+    def share_pilots(self, moment: Moment, users: Sequence[Indices] | None = None) -> list[dict[int, Arriving]]:
+        """For each cluster: what arrives at its BTSs from the users of each cluster within its horizon.
+
+        users: those of each cluster who send, unless it is those whose turn it is.
+        """
         sounders = [cluster.radio.sounder for cluster in self._clusters.values()]
         if not sounders[0].uses_pilots:
             return [{} for _ in sounders]
-        return self._by_sender([sounder.send(moment) for sounder in sounders])
+        return self.by_sender([sounder.send(moment, users[n] if users else None) for n, sounder in enumerate(sounders)])
 
     def share_emissions(self) -> list[list[Emission]]:
         """For each cluster: the emissions of every cluster within its horizon, its own first."""
@@ -92,7 +92,8 @@ class Neighbours:
         on_air = {(item.drop, item.cluster): item.emission for item in own + self._peers.trade(outgoing)}
         return [[on_air[source] for source in sources] for sources in self._heard_by]
 
-    def _by_sender(self, by_receiver: Sequence[Mapping[int, T]]) -> list[dict[int, T]]:
+    def by_sender(self, by_receiver: Sequence[Mapping[int, T]]) -> list[dict[int, T]]:
+        """For the air and the ledgers: what each cluster has for others → what others have for each, by sender."""
         by_sender: dict[tuple[int, int], dict[int, T]] = {cluster: {} for cluster in self._clusters}
         leaving = [
             _Parcel(drop, sender, receiver, content)

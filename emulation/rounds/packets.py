@@ -111,7 +111,9 @@ class Packets:
                 n += 1
             else:
                 status = "damaged" if packet.dropped_bits else "delivered"
-                self._close(position, packets.pop(n), status, (slot + 1) * self._timeline.slot_ms)
+                self._close(
+                    position, packets.pop(n), status, (slot + 1) * self._timeline.slot_ms + self._timeline.decoding_ms
+                )
 
     def _admit(self, arrival: Arrival) -> None:
         position, tally = arrival.position, self._tallies[arrival.position]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bts_agent.radiating import Served
-from cluster_ctrl.controller import Outcome
+from cluster_ctrl.outcome import Outcome
 from emulation.results.recorder import Received
 from emulation.results.tables import Dump
 from emulation.rounds.sounding import Moment, PortPlan, Sounder
@@ -19,6 +19,7 @@ from radio_env.air import ClusterAir, Delivery, OnAir
 from radio_env.clocks import Clocks
 from radio_env.drop import ClusterView, Drop
 from radio_env.pilots import Arriving
+from radio_env.uplink import UplinkAir
 from radio_env.users.receivers import RECEIVERS, Sent, Slot
 from radio_env.users.users import Up, Users
 
@@ -30,7 +31,10 @@ class Radio:
         sync = job.scenario.sync
         self._air = ClusterAir(view, drop, job.scenario.csi.error_db, job.distortion)
         receiver = RECEIVERS[setup.phy.rate](setup.phy, setup.shape, setup.symbols, view.user_list.users, drop.key)
-        self.users = Users(self._air, setup.shape, receiver, setup.frame)
+        self.users = Users(self._air, setup.shape, receiver, setup.frame, setup.uplink)
+        self.uplink = None
+        if setup.uplink and setup.sets:
+            self.uplink = UplinkAir(drop, view, setup.sets, setup.sample_noise, setup.control.is_local)
         self._setup = setup
         self._timeline = job.timeline
         self._joint = setup.control.joint_rounds > 0
@@ -39,7 +43,8 @@ class Radio:
         self._bts = view.user_list.bts
         sites = job.world.layout.site[list(self._bts)]
         # A cluster on one site rotates all its streams alike, and its users follow that clock.
-        unharmed = sync.perfect or (sites.min() == sites.max() and not self._joint)
+        shares_streams = self._joint or (setup.user_centric and job.shares_streams)
+        unharmed = sync.perfect or setup.uplink or (sites.min() == sites.max() and not shares_streams)
         self._clocks = None if unharmed else Clocks(sync, job.scenario.radio, drop.key, sites)
         self._all_clocks = None  # within the horizon, where their timing shows within a subband
         if sync.timing_ns and setup.tones > 1 and job.needs_common_clocks:
@@ -103,7 +108,9 @@ class Radio:
         if alone:
             self.emission = self._with_own_streams(self.emission)
         if outcome.payload:
-            self._sent.append(Sent(CONTROLLER, outcome.payload, any_one, ~self._listen_alone))
+            self._sent.append(
+                Sent(CONTROLLER, outcome.payload, any_one and (outcome.control or any_one), ~self._listen_alone)
+            )
         if self._clocks:
             self.emission.precoders[:] *= self._clocks.when_sending(step.slot)[self.emission.subbands, :, None, None]
 
@@ -142,6 +149,7 @@ class Radio:
             commanded=self._commanded,
             alone_bts=len(self._alone),
             active_bts=self._active_bts,
+            delivery=delivery,
         )
 
     def _helpers(self, on_air: OnAir, streams: Indices) -> Indices:
@@ -163,8 +171,20 @@ class Radio:
             _, rx, tx = self._setup.shape
             none = np.zeros(0, np.int64)
             return Emission(none, none, none, np.zeros((0, len(self._bts), tx, rx), np.complex64), Streams(none, none))
+        if self._setup.user_centric:
+            return self._gathered({place: own for place, own in enumerate(sent) if own})
         rows = np.stack([own.rows if own else np.zeros_like(any_one.rows) for own in sent], axis=1)
         return Emission(*any_one.served, np.full(len(rows), CONTROLLER), rows, Streams.of(outcome.helped))
+
+    def _gathered(self, sent: Mapping[int, Transmission]) -> Emission:
+        """From BTSs that each serve users of their own."""
+        subbands, users = map(np.concatenate, zip(*(own.served for own in sent.values()), strict=True))
+        streams, whose = np.unique(subbands * self._user_count + users, return_inverse=True)
+        rows = np.concatenate([own.rows for own in sent.values()])
+        precoders = np.zeros((len(streams), len(self._bts), *rows.shape[1:]), np.complex64)
+        precoders[whose, np.repeat(list(sent), [len(own.rows) for own in sent.values()])] = rows
+        senders = np.full(len(streams), CONTROLLER)
+        return Emission(*np.divmod(streams, self._user_count), senders, precoders, Streams(users[:0], users[:0]))
 
     def _with_own_streams(self, commanded: Emission) -> Emission:
         parts = [commanded]

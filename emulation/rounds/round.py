@@ -6,13 +6,16 @@
     combine     controller → helper        joint service: JointFeedback, on the JointShare that came with the reply
     improve     helper → controller        JointShare; these two phases alternate
     precode     controller → BTS           WatchList, if who has data has changed; then PrecoderCommand or WorkAlone
-    transmit    BTS ⇢ air ⇢ user           see `downlink.py`
+    transmit    BTS ⇢ air ⇢ user           see `downlink.py`; or the other way, and then UplinkSamples or SoftEstimates
+    relay       controller → home          in the uplink: RelayedReports
+    decode                                 see `uplink.py`
 
+On serving sets, RelayedReports and SharedStreams take the place of requests and replies.
 Each phase is played for all clusters of a process, in all drops of a wave, at once. `stations` and `neighbours` may
 reach into other processes. With latency, several rounds are under way, so phases of different rounds interleave.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -21,10 +24,11 @@ from cluster_ctrl.cooperation.scheme import Outbox
 from emulation.rounds.cluster import Cluster
 from emulation.rounds.neighbours import Neighbours
 from emulation.rounds.sounding import Moment
-from emulation.rounds.stations import Report, Stations
+from emulation.rounds.stations import Order, Report, Reported, ReportPilots, Stations
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Phase, Step
 from messages.schemas import Route
+from radio_env.pilots import Arriving
 
 
 class Direction(Protocol):
@@ -35,6 +39,9 @@ class Direction(Protocol):
 
     def play_slot(self, step: Step) -> None:
         """With the commands that have come."""
+
+    def deliver(self, step: Step) -> None:
+        """What is left to do once the controllers have decoded."""
 
 
 class Round:
@@ -47,7 +54,7 @@ class Round:
         direction: Direction,
     ) -> None:
         self._job = job
-        self._helps = job.scenario.control.help != "none"
+        self._helps = job.scenario.controllers_talk
         self._shares_links = job.fronthaul.spans_clusters
         self._clusters = clusters
         self._stations = stations
@@ -72,20 +79,24 @@ class Round:
                 self.precode(step)
             case Phase.TRANSMIT:
                 self._direction.play_slot(step)
+                if self._job.timeline.uplink:
+                    self.send_staged(step, Route.UP)
+            case Phase.RELAY:
+                self.confer(step, Controller.relay)
+            case Phase.DECODE:
+                for cluster in self._clusters:
+                    cluster.driver.act(step, Controller.decode)
+                self._direction.deliver(step)
 
     def measure(self, step: Step) -> None:
         job, clusters = self._job, self._clusters
         # A channel that lasts for one slot is of no use without a downlink in it.
-        if not job.soundings.is_new(step.round) or not (job.timeline.moving or job.frame.downlink_share(step.round)):
+        useful = job.scenario.reports_csi and (job.timeline.moving or job.frame.downlink_share(step.round))
+        if not (useful and job.soundings.is_new(step.round)):
             return
         moment = Moment.for_reports(job, step)
-        orders = [
-            [
-                Report(step.round, own, cluster.radio.sounder.records(step))
-                for own in cluster.radio.measure(step, moment, pilots)
-            ]
-            for cluster, pilots in zip(clusters, self._neighbours.share_pilots(moment), strict=True)
-        ]
+        arriving = zip(clusters, self._neighbours.share_pilots(moment), strict=True)
+        orders = [_report_orders(step, moment, cluster, pilots) for cluster, pilots in arriving]
         for cluster, reports in zip(clusters, self._stations.run(orders), strict=True):
             cluster.transport.stage_up(step, [message for own in reports for message in own.messages])
             cluster.radio.note_estimates(step, [own.estimates for own in reports])
@@ -110,3 +121,12 @@ class Round:
         others = self._neighbours.share_bursts() if self._shares_links else [{}] * len(self._clusters)
         for cluster, bursts in zip(self._clusters, others, strict=True):
             cluster.transport.send_staged(step, route, bursts)
+
+
+def _report_orders(
+    step: Step, moment: Moment, cluster: Cluster, pilots: Mapping[int, Arriving]
+) -> list[Order[Reported]]:
+    radio = cluster.radio
+    if cluster.setup.user_centric:
+        return [ReportPilots(step.round, own) for own in radio.sounder.for_reports(moment, pilots)]
+    return [Report(step.round, own, radio.sounder.records(step)) for own in radio.measure(step, moment, pilots)]

@@ -8,8 +8,10 @@ from emulation.rounds.cluster import Cluster
 from emulation.rounds.downlink import Downlink
 from emulation.rounds.neighbours import Neighbours, NoPeers, Peers, ShardMap
 from emulation.rounds.round import Round
+from emulation.rounds.serving import ServingPlan
 from emulation.rounds.sounding import PortPlan
 from emulation.rounds.stations import Host, LocalHost, Stations
+from emulation.rounds.uplink import Uplink
 from emulation.setup.job import Job
 from emulation.setup.placement import ShardPlan
 from radio_env.drop import Drop
@@ -41,10 +43,12 @@ class Shard:
         clusters = [cluster for index in drops for cluster in self._clusters(index)]
         stations = Stations(self._host, [cluster.station_setups() for cluster in clusters])
         neighbours = Neighbours(clusters, self.map, self._peers)
-        round_ = Round(job, clusters, stations, neighbours, Downlink(job, clusters, stations, neighbours))
+        direction = (Uplink if job.scenario.radio.uplink else Downlink)(job, clusters, stations, neighbours)
+        round_ = Round(job, clusters, stations, neighbours, direction)
         for slot in range(job.timeline.first_slot, slots):
-            for step in job.timeline.steps(slot, slots):
-                round_.play(step)
+            for played in range(slot, slot + 1 + job.timeline.tail_slots * (slot == slots - 1)):
+                for step in job.timeline.steps(played, slots):
+                    round_.play(step)
             yield Progress(slot + 1 - job.timeline.first_slot, _output(clusters, slot, last=slot == slots - 1))
         self.coding_s += stations.busy_s + sum(cluster.driver.coding_s for cluster in clusters)
 
@@ -52,7 +56,8 @@ class Shard:
         job = self._job
         drop = Drop(job.world, index, job.before_ms, job.timeline.age_ms)
         ports = PortPlan(job.scenario, drop)
-        return [Cluster(job, drop, number, ports) for number in self._plan.clusters]
+        serving = ServingPlan(job.scenario, drop, ports)
+        return [Cluster(job, drop, number, ports, serving) for number in self._plan.clusters]
 
 
 def _output(clusters: Sequence[Cluster], slot: int, last: bool) -> list[Output]:

@@ -33,9 +33,9 @@ class Moment(NamedTuple):
     @classmethod
     def for_the_slot(cls, job: Job, step: Step) -> "Moment":
         """The last one that a standalone site would have."""
-        timeline = job.timeline
-        slots = timeline.compute_ms / timeline.slot_ms * timeline.moving
-        return cls._last(job, step, job.frame.soundings(job.soundings.period, slots, timeline.moving), slots)
+        moving = job.scenario.radio.moving
+        slots = job.timeline.compute_ms / job.timeline.slot_ms * moving
+        return cls._last(job, step, job.frame.soundings(job.soundings.period, slots, moving), slots)
 
     @classmethod
     def _last(cls, job: Job, step: Step, soundings: Soundings, round_slots: float) -> "Moment":
@@ -63,10 +63,12 @@ class PortPlan:
 
     def _include(self, clusters: Iterable[int]) -> None:
         """A greedy choice follows from all earlier ones, so it takes the whole network."""
-        greedy = self._scenario.pilots.assignment == "greedy"
+        on_sets = self._scenario.network.user_centric
+        greedy = on_sets or self._scenario.pilots.assignment == "greedy"
         wanted = set(range(self._drop.world.cluster_count) if greedy else clusters) - self._clusters
         self._clusters |= wanted
-        self._ports |= assign([user for cluster in wanted for user in self._attaching(cluster)], self.groups, greedy)
+        attaching = [user for cluster in wanted for user in self._attaching(cluster)]
+        self._ports |= assign(attaching, self.groups, greedy, shared=on_sets)
 
     def _attaching(self, cluster: int) -> list[Attaching]:
         view = self._drop.view(cluster)
@@ -82,34 +84,38 @@ class Sounder:
         self._air = air
         self._clocks = clocks
         self._calibration = None
-        if not scenario.sync.calibrated:
+        if not (scenario.sync.calibrated or scenario.radio.uplink):
             bts = np.array(user_list.bts)
             self._calibration = calibration_errors(scenario.sync, drop.key, bts, scenario.radio.tx_antennas)
         self._pilots = None
         self.uses_pilots = scenario.uses_pilots
+        self._on_sets = scenario.network.user_centric
         if self.uses_pilots:
             ports = plan.of(air.view)
             powers = np.array([plan.powers[user] for user in user_list.everyone.tolist()])
             self._pilots = PilotAir(air, drop, ports, powers, plan.groups, _rounding(scenario))
         self.own_moment: Moment | None = None  # of `own_soundings`
         self._own: list[Sounded] | None = None
-        has_errors = scenario.has_noisy_csi or not scenario.sync.calibrated
+        has_errors = scenario.has_noisy_csi or self._calibration is not None
         self._recorded_slots = range(
             1 - job.soundings.period, scenario.run.slots if has_errors else -job.soundings.period
         )
         self._reported = Moment(0.0, 0)
         self._errors, self._powers = np.zeros((2, len(user_list.users)))
 
-    def send(self, moment: Moment) -> dict[int, Arriving]:
-        return self._pilots.send(*moment) if self._pilots else {}
+    def send(self, moment: Moment, users: Indices | None = None) -> dict[int, Arriving]:
+        """users: those who send, unless it is those whose turn it is."""
+        if not self._pilots:
+            return {}
+        return self._pilots.send(moment.time_ms, self._pilots.sounding(moment.number) if users is None else users)
 
     def for_reports(self, moment: Moment, arriving: Mapping[int, Arriving]) -> list[Sounded]:
         self._reported = moment
         return self._sound(moment, arriving)
 
-    def note_own(self, moment: Moment, arriving: Mapping[int, Arriving]) -> None:
+    def note_own(self, moment: Moment, arriving: Mapping[int, Arriving], users: Indices | None = None) -> None:
         self.own_moment = moment
-        self._own = self._sound(moment, arriving) if self._pilots else None
+        self._own = self._sound(moment, arriving, users) if self._pilots else None
 
     def own_soundings(self) -> list[Sounded]:
         """For BTSs that make their own precoders. Without pilots, they are worked out only if one asks."""
@@ -119,7 +125,7 @@ class Sounder:
 
     def records(self, step: Step) -> bool:
         """Whether the error of this round's estimates counts."""
-        return step.air_slot in self._recorded_slots
+        return step.air_slot in self._recorded_slots and not self._on_sets
 
     def note_estimates(self, serving: Indices, estimates: Sequence[Complexes | None]) -> None:
         """Of the last reports. serving: [users], the place of each one's strongest working BTS."""
@@ -139,9 +145,17 @@ class Sounder:
         ratios = np.divide(self._errors, self._powers, out=np.full(len(known), np.nan), where=known)
         return np.asarray(10 * np.log10(ratios))
 
-    def _sound(self, moment: Moment, arriving: Mapping[int, Arriving]) -> list[Sounded]:
-        channels = self._air.channels(moment.time_ms, estimated=not self._pilots)
-        sounded: list[Sounded] = [*(self._pilots.hear(*moment, arriving, channels) if self._pilots else channels)]
+    def _sound(self, moment: Moment, arriving: Mapping[int, Arriving], users: Indices | None = None) -> list[Sounded]:
+        sounded: list[Sounded]
+        if not self._pilots:
+            sounded = [*self._air.channels(moment.time_ms)]
+        elif self._on_sets:
+            sounded = [*self._pilots.sums(moment.time_ms, arriving)]
+        else:
+            users = self._pilots.sounding(moment.number) if users is None else users
+            sounded = [
+                *self._pilots.hear(*moment, users, arriving, self._air.channels(moment.time_ms, estimated=False))
+            ]
         if self._clocks:
             sounded = list(map(_times, sounded, self._clocks.when_measuring(moment.time_ms)))
         if self._calibration is not None:

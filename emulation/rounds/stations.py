@@ -6,6 +6,7 @@ from time import perf_counter
 from typing import NamedTuple, Protocol, TypeVar
 
 from bts_agent.bts import Bts
+from bts_agent.linear import Combiners
 from bts_agent.radiating import Served
 from messages import decode
 from messages.payload import Acks, Receipt
@@ -27,9 +28,10 @@ class StationSetup(NamedTuple):
     shape: Shape
     csi: CsiSettings
     mean_gains: Reals  # toward everyone in the cluster's user list
-    row_counts: Indices | None = None  # these three as in `Bts`
+    row_counts: Indices | None = None  # these four as in `Bts`
     fallback: NodeSetup | None = None
     moving: bool = False
+    linear: NodeSetup | None = None
 
 
 class Order(Protocol[T_co]):
@@ -52,6 +54,14 @@ class Report(NamedTuple):
             messages=[to_wire(Addressed(bts.cluster, message)) for message in messages if message],
             estimates=bts.estimates.channels[:, self.measurement.feedback_users] if self.recorded else None,
         )
+
+
+class ReportPilots(NamedTuple):
+    round: int
+    heard: Sounded
+
+    def carry_out(self, bts: Bts) -> Reported:
+        return Reported([to_wire(Addressed(bts.cluster, bts.report_pilots(self.round, self.heard)))], None)
 
 
 class Acknowledge(NamedTuple):
@@ -78,6 +88,30 @@ class Transmit(NamedTuple):
     def carry_out(self, bts: Bts) -> Transmission | None:
         Receive(self.arrived).carry_out(bts)
         return bts.transmit(self.round, self.fresh)
+
+
+class TakeGrant(NamedTuple):
+    round: int
+    arrived: list[bytes]
+
+    def carry_out(self, bts: Bts) -> bool:
+        Receive(self.arrived).carry_out(bts)
+        return bts.grants(self.round)
+
+
+class Combined(NamedTuple):
+    message: WireMessage
+    combiners: Combiners | None
+
+
+class Combine(NamedTuple):
+    round: int
+    sounded: Sounded
+    noise: Complexes
+
+    def carry_out(self, bts: Bts) -> Combined:
+        report, combiners = bts.combine(self.round, self.sounded, self.noise)
+        return Combined(to_wire(Addressed(bts.cluster, report)), combiners)
 
 
 class Sound(NamedTuple):
@@ -130,10 +164,7 @@ class LocalHost:
         self._stations: list[Bts] = []
 
     def attach(self, setups: Sequence[StationSetup]) -> None:
-        self._stations = [
-            Bts(own.bts, own.cluster, own.shape, own.csi, own.mean_gains, own.row_counts, own.fallback, own.moving)
-            for own in setups
-        ]
+        self._stations = [Bts(*setup) for setup in setups]
 
     def run(self, orders: Sequence[Order[T]]) -> list[T]:
         return [order.carry_out(bts) for order, bts in zip(orders, self._stations, strict=True)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cluster_ctrl.controller import Outcome
+from cluster_ctrl.outcome import Outcome
 from emulation.backhaul.cluster_links import Backhaul
 from emulation.backhaul.lines import Bursts
 from emulation.backhaul.packing import Packed
@@ -39,6 +39,7 @@ class Transport:
     def __init__(self, job: Job, user_list: UserList, backhaul: Backhaul) -> None:
         self._outages = job.outages
         self._on_site = job.world.on_site
+        self._sends_data = not (job.world.on_site or job.scenario.radio.uplink)
         self._symbols = slot_symbols(job.scenario)
         self._backhaul = backhaul
         self._at_controller: list[InFlight] = []
@@ -55,7 +56,7 @@ class Transport:
     def stage_down(self, step: Step, messages: list[WireMessage], outcome: Outcome) -> None:
         """To the BTSs, each command with the user data that it needs."""
         data_bytes = {}
-        if outcome.payload and not outcome.idle and not self._on_site:
+        if outcome.payload and not outcome.idle and self._sends_data:
             commanded = [message.receiver for message in messages if message.kind is PrecoderCommand]
             data_bytes = self._backhaul.user_data.send(step.round, commanded, outcome.payload)
         self._stage(step, messages, data_bytes)
@@ -92,9 +93,11 @@ class Transport:
             self._backhaul.correct_shared_data(helper, needed[helper] - shared.announced_bits / self._symbols)
         return needed
 
-    def count_user_data(self, step: Step, on_air: list[int], rate: float, shared_rates: dict[int, float]) -> None:
+    def count_user_data(
+        self, step: Step, on_air: list[int], rate: float, shared_rates: dict[int, float], by_user: Reals | None
+    ) -> None:
         """The same on the links to the BTSs, as in `UserData.count`."""
-        self._backhaul.user_data.count(step.round, on_air, rate, shared_rates, counted=step.slot >= 0)
+        self._backhaul.user_data.count(step.round, on_air, rate, shared_rates, step.slot >= 0, by_user)
 
     def room_bits(self, step: Step) -> float | None:
         """For the users' data in `stage_down`, as in `Controller.precode`."""

@@ -16,8 +16,9 @@ def _counts(scenario: Scenario, world: World | None) -> tuple[int, int, int]:
     if world:
         return world.cluster_count, len(world.layout.bts), world.user_count
     network = scenario.network
-    bts = network.clusters * network.cluster_size * network.sectors
-    return bts if network.standalone else network.clusters, bts, bts * network.users_per_cell
+    clusters = max(round(network.bts / network.cluster_size), 1) if network.is_random else network.clusters
+    bts = (network.bts if network.is_random else clusters * network.cluster_size) * network.sectors
+    return bts if network.standalone else clusters, bts, round(bts * network.users_per_cell)
 
 
 def drop_bytes(scenario: Scenario, world: World | None, delay_slots: int = 0) -> float:

@@ -152,7 +152,7 @@ def _sync(job: Job) -> Iterator[Idle]:
         )
     if not job.timeline.moving:
         yield Idle(("sync.frequency_ppb",), "without a speed, since the CSI is then never old; set radio.speed_kmh")
-    radio, file = job.scenario.radio, job.world.file
+    radio, file = job.scenario.radio, job.world.replayed
     if not (job.timeline.moving and job.scenario.sync.frequency_ppb):  # an offset in ppb grows with the carrier
         if file and file.carrier_ghz is None and not job.scenario.phy.scs_khz:
             yield Idle(("radio.carrier_ghz",), "on channels from a file, without sync.frequency_ppb; leave it out")

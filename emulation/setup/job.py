@@ -20,12 +20,13 @@ from emulation.setup.traffic import Demand, demand_of
 from messages.frame import Frame, Soundings
 from messages.radio import Port, UserList
 from messages.samples import FLOAT_BITS
+from messages.serving import ServingSets
 from messages.settings import CsiSettings
 from mimo_base.errors import InputError
 from mimo_base.shared_file import SharedFile
 from mimo_mac.settings import ControlSettings
 from mimo_mac.setup import NodeSetup
-from radio_env.distortion import NO_DISTORTION, Distortion
+from radio_env.distortion import NO_DISTORTION, Distortion, block_float_share, distortion_share
 from radio_env.world import World, settled
 
 
@@ -60,7 +61,23 @@ class Job:
     @property
     def distortion(self) -> Distortion:
         backhaul = self.scenario.backhaul
-        return NO_DISTORTION if self.world.on_site else Distortion.of(backhaul.split, backhaul.iq_bits)
+        if self.world.on_site or self.scenario.radio.uplink:
+            return NO_DISTORTION
+        return Distortion.of(backhaul.split, backhaul.iq_bits)
+
+    @property
+    def quantises_uplink(self) -> bool:
+        """Whether samples or soft estimates cross a link."""
+        crosses = self.shares_streams or not self.world.on_site
+        return self.scenario.radio.uplink and self.scenario.backhaul.split != "none" and crosses
+
+    @property
+    def _sample_noise(self) -> float:
+        backhaul = self.scenario.backhaul
+        if not self.quantises_uplink:
+            return 0.0
+        share = (block_float_share if backhaul.is_oran else distortion_share)(backhaul.iq_bits)
+        return share / (1 - share)
 
     @cached_property
     def frame(self) -> Frame:
@@ -70,7 +87,8 @@ class Job:
     def soundings(self) -> Soundings:
         """Those that the reports carry."""
         timeline = self.timeline
-        return self.frame.soundings(self.scenario.report_period, timeline.age_ms / timeline.slot_ms, timeline.moving)
+        age_slots = timeline.age_ms / timeline.slot_ms
+        return self.frame.soundings(self.scenario.report_period, age_slots, self.scenario.radio.moving)
 
     @property
     def downlink_slots(self) -> int:
@@ -85,7 +103,7 @@ class Job:
     @property
     def control(self) -> ControlSettings:
         """The `control` table as the controllers apply it. On slow links, soft help may replace joint service."""
-        control = self.scenario.control
+        control = self.scenario.applied_control
         if (control.plan_streams or 0) >= self.scenario.radio.rx_antennas:  # all streams, and so no other rounding
             control = control.model_copy(update={"plan_streams": None})
         gave_up = control.joint_rounds and not self.timeline.joint_rounds
@@ -99,17 +117,19 @@ class Job:
     @property
     def can_watch(self) -> bool:
         """A predictor needs unbroken histories, listening needs everybody, and some reports have no size to save."""
-        keeps_history = self.scenario.csi.predict or self.scenario.control.counts_errors
-        saves_nothing = self.world.on_site or self.scenario.sends_pilot_samples
-        return self.demand is not None and not (keeps_history or self.scenario.control.listens or saves_nothing)
+        scenario, control = self.scenario, self.scenario.applied_control
+        keeps_history = scenario.csi.predict or control.counts_errors
+        saves_nothing = self.world.on_site or scenario.sends_pilot_samples or scenario.network.user_centric
+        return self.demand is not None and not (keeps_history or control.listens or saves_nothing)
 
     @property
     def start_up_ms(self) -> float:
         """The soonest that a silent user is sure to be served: a watch list, a report and a command."""
         slots = self.scenario.report_period + 2 + len(self.frame.pattern) - 1
-        return 2 * self.timeline.age_ms + slots * self.timeline.slot_ms
+        return 2 * self.timeline.age_ms + self.timeline.decoding_ms + slots * self.timeline.slot_ms
 
-    def node_setup(self, user_list: UserList, ports: Sequence[Port] = ()) -> NodeSetup:
+    def node_setup(self, user_list: UserList, ports: Sequence[Port] = (), sets: ServingSets | None = None) -> NodeSetup:
+        by_plugin = not {"precoder", "power"}.isdisjoint(self.plugins)  # which is held to the budget in each slot
         return NodeSetup(
             user_list=user_list,
             shape=self.scenario.radio.shape,
@@ -129,13 +149,27 @@ class Job:
             help_period=self.timeline.help_period,
             coordinates=self.timeline.coordinates,
             weight_bits=self.scenario.weight_bits,
+            sets=sets,
+            user_centric=self.scenario.network.user_centric,
+            uplink=self.scenario.radio.uplink,
+            average_power=self.scenario.radio.power_limit == "average" and not by_plugin,
+            sample_bits=self.scenario.backhaul.iq_bits if self.quantises_uplink else FLOAT_BITS,
+            sample_noise=self._sample_noise,
         )
 
     @property
     def needs_common_clocks(self) -> bool:
         """Whether any stream is sent by several sites."""
         layout = self.world.layout
-        return self.scenario.control.joint_rounds > 0 or any(np.ptp(layout.site[own]) for own in layout.members)
+        spans_sites = any(np.ptp(layout.site[own]) for own in layout.members)
+        return not self.scenario.radio.uplink and (self.shares_streams or spans_sites)
+
+    @property
+    def shares_streams(self) -> bool:
+        """Whether a user may be served by the BTSs of several clusters."""
+        network = self.scenario.network
+        by_sets = network.user_centric and not network.standalone and self.world.cluster_count > 1
+        return by_sets or self.scenario.applied_control.joint_rounds > 0
 
     def identity(self) -> dict[str, object]:
         """All that decides the stored results, as flat keys. Files count by content, so they may be moved."""
@@ -166,10 +200,14 @@ def build_job(scenario: Scenario, trace: bool = False, dump_slot: int | None = N
         network, radio = settled(scenario.network, scenario.radio.on(scenario.phy))
         scenario = scenario.model_copy(update={"network": network, "radio": radio})
         scenario.check_carrier()
+        if dump_slot is not None and scenario.radio.uplink:
+            raise InputError("--dump-slot: it holds what the BTSs send, and in the uplink they only receive")
         if dump_slot is not None and not scenario.frame.downlink_share(dump_slot):
             raise InputError(f'--dump-slot {dump_slot}: that slot of phy.tdd = "{scenario.phy.tdd}" has no downlink')
         if not scenario.frame.downlink_slots(scenario.run.slots):
-            raise InputError(f'run.slots: so few slots of phy.tdd = "{scenario.phy.tdd}" hold no downlink; raise it')
+            raise InputError(
+                f'run.slots: so few slots of phy.tdd = "{scenario.phy.tdd}" hold no {radio.direction}; raise it'
+            )
         if scenario.network.sites is None and scenario.radio.channels is None:
             check_memory(scenario, None, dump_slot is not None, here)
         world = World(scenario.network, scenario.radio, scenario.run.seed, remote=scenario.backhaul.is_switched)

@@ -6,6 +6,7 @@ from typing import Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from emulation.setup.mixes import check_mix
 from emulation.setup.settings import BackhaulSettings, Outage, PlacementSettings, RunSettings
 from emulation.setup.traffic import TrafficSettings
 from messages import oran
@@ -20,7 +21,8 @@ from radio_env.clocks import SyncSettings
 from radio_env.settings import NetworkSettings, RadioSettings
 
 PORTS_PER_SYMBOL = 48  # of the SRS, with comb 4 and 12 cyclic shifts
-_FR1_OVERHEAD, _FR2_OVERHEAD = 0.14, 0.18  # of TS 38.306's peak rate
+_FR1_OVERHEAD = {"downlink": 0.14, "uplink": 0.08}  # these two of TS 38.306's peak rate
+_FR2_OVERHEAD = {"downlink": 0.18, "uplink": 0.10}
 _ACK_SLOTS = 2
 
 
@@ -45,19 +47,10 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _on_its_carrier(self) -> Self:
+        check_mix(self)
         self.__dict__["radio"] = self.radio.on(self.phy)
         if self.radio.channels is None:  # which gives the antennas and the bandwidth
             self.check_carrier()
-        return self
-
-    @model_validator(mode="after")
-    def _needs_speed(self) -> Self:
-        if not self.radio.moving and (self.csi.period > 1 or self.csi.predict):
-            key = "csi.period" if self.csi.period > 1 else "csi.predict"
-            raise ValueError(
-                f"{key}: needs radio.speed_kmh. Without a speed, fading is independent from slot to slot, "
-                "so an earlier report says nothing about the channel"
-            )
         return self
 
     @model_validator(mode="after")
@@ -78,13 +71,18 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
-    def _hexagons_exist(self) -> Self:
-        if self.network.sites is None and self.radio.channels is None:
-            self.network.check_hexagons()
+    def _layout_exists(self) -> Self:
+        if self.radio.channels is None:
+            self.network.check_layout()
         return self
 
     def check_carrier(self) -> None:
         radio, layers, period = self.radio, self.phy.max_layers or 0, self.csi.period
+        if not radio.moving and (period > 1 or self.csi.predict):
+            raise InputError(
+                f"{'csi.period' if period > 1 else 'csi.predict'}: needs radio.speed_kmh. Without a speed, fading is "
+                "independent from slot to slot, so an earlier report says nothing about the channel"
+            )
         if layers > radio.rx_antennas:
             raise InputError(
                 f"phy.max_layers: a user with radio.rx_antennas = {radio.rx_antennas} cannot take {layers} layers. "
@@ -96,13 +94,41 @@ class Scenario(Settings):
         if period > 1 and frame.sounding_period(period) != period:
             raise InputError(
                 f"csi.period: a sounding every {period} slots would fall into the downlink of "
-                f'phy.tdd = "{frame.pattern}". Use {frame.sounding_period(period)}'
+                f'phy.tdd = "{self.phy.tdd}". Use {frame.sounding_period(period)}'
+            )
+        if frame.usable <= 0 and self.phy.block_symbols:
+            raise InputError(
+                f"pilots.ports: {self.pilots.ports} leave no data in a block of phy.block_symbols; lower it"
             )
         if frame.usable <= 0:
             raise InputError(
                 f"pilots.ports: {self.pilots.ports} ports leave no symbol for data, at {PORTS_PER_SYMBOL} in a symbol. "
                 "Lower it, or raise csi.period"
             )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its directions are those of the linear schemes: P-MMSE, LP-MMSE or MR."""
+        return self.network.user_centric or self.radio.uplink
+
+    @property
+    def applied_control(self) -> ControlSettings:
+        return self.control.linear() if self.is_linear else self.control
+
+    @property
+    def controllers_talk(self) -> bool:
+        """Whether they would exchange messages, if there were several."""
+        return self.network.user_centric or self.applied_control.help != "none"
+
+    @property
+    def reports_csi(self) -> bool:
+        """Whether controllers need the channel before a slot."""
+        return not (self.network.user_centric and (self.radio.uplink or self.control.is_local))
+
+    @property
+    def rounds_overlap(self) -> bool:
+        """A round may outlast its slot if the channel does, or if it needs no channel beforehand."""
+        return self.radio.moving or not self.reports_csi
 
     @property
     def uses_pilots(self) -> bool:
@@ -121,7 +147,7 @@ class Scenario(Settings):
     def weight_bits(self) -> int | None:
         """The mantissas of O-RAN's weights, if any are sent."""
         bits = min(self.csi.precoder_bits or self.backhaul.iq_bits, oran.UNCOMPRESSED_BITS)
-        return bits if self.backhaul.split == "7.2b" else None
+        return bits if self.backhaul.split == "7.2b" and not self.radio.uplink else None
 
     @property
     def has_noisy_csi(self) -> bool:
@@ -131,15 +157,17 @@ class Scenario(Settings):
     @property
     def overhead(self) -> float:
         """`phy.overhead` as it is applied."""
-        least = _FR2_OVERHEAD if self.radio.grid.in_fr2 else _FR1_OVERHEAD
+        least = (_FR2_OVERHEAD if self.radio.grid.in_fr2 else _FR1_OVERHEAD)[self.radio.direction]
         return max(self.phy.overhead, least if self.phy.rate == "nr" else 0.0)
 
     @property
     def pilot_share(self) -> float:
-        """Of the downlink's symbols. Pilots take the uplink symbols of an S slot first, which carry no data."""
+        """Of the symbols in the data's direction. Pilots first take an S slot's uplink, which carries no data."""
         if not self.uses_pilots:
             return 0.0
         frame = self._pattern
+        if self.phy.block_symbols:
+            return self.pilots.ports / (self.phy.block_symbols * self.report_period * frame.mean_downlink_share)
         free = frame.special_uplink if "S" in frame.pattern else 0
         symbols = max(self.pilot_symbols - free, 0)
         return symbols / (frame.sounding_period(self.csi.period) * SYMBOLS * frame.mean_downlink_share)
@@ -165,6 +193,11 @@ class Scenario(Settings):
 
     @property
     def _pattern(self) -> Frame:
+        return self.duplex.mirrored() if self.radio.uplink else self.duplex
+
+    @property
+    def duplex(self) -> Frame:
+        """As `phy.tdd` has it, whichever way the data goes."""
         phy, (downlink, _, uplink) = self.phy, self.phy.special_symbols
         usual_slots = _ACK_SLOTS if phy.scs_khz or phy.tdd else 0
         return Frame(phy.tdd or "D", downlink, uplink, usual_slots if phy.ack_slots is None else phy.ack_slots)

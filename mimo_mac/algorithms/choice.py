@@ -8,7 +8,7 @@ from mimo_base.errors import InputError
 from mimo_mac.algorithms import builtin, guards, help_policies
 from mimo_mac.algorithms.interfaces import HelpPolicy, PowerAllocator, Precoder, Scheduler
 from mimo_mac.algorithms.selection_power import AUTO_SHARE
-from mimo_mac.settings import BUILT_IN, ControlSettings, PluginClass
+from mimo_mac.settings import BUILT_IN, LINEAR, ControlSettings, PluginClass
 
 _ROLES: dict[str, tuple[type, type[guards.Guard]]] = {
     "scheduler": (Scheduler, guards.GuardedScheduler),
@@ -44,7 +44,7 @@ def _built_in(control: ControlSettings, name: str) -> Any:
         ),
         "team": lambda: builtin.WeightedMmse(control.wmmse_iterations, control.plan_streams, other_streams=False),
         **dict.fromkeys(("opt", "us", "swf"), lambda: builtin.PaperPower(name, control.solver, checks)),
-        "none": lambda: None,
+        **dict.fromkeys(("none", *LINEAR), lambda: None),  # the linear schemes span more than one `Problem`
         "always": help_policies.Always,
         "priced": help_policies.Priced,
         **dict.fromkeys(("soft", "joint"), lambda: help_policies.Soft(control.soft_share, control.soft_reply_share)),

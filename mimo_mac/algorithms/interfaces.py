@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo_base.arrays import Complexes, Indices, Reals
+from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_math.precoding.bd import Beams
 from mimo_math.precoding.selection import select_users
 
@@ -29,6 +29,7 @@ class Problem:
     error_variance: Reals | None = None  # [K, M], of each entry of a user's column, with `control.robust`
     priced_error: Reals | None = None  # [M], what the error in `priced` adds to the cost of each antenna's power
     tones: Complexes | None = None  # [K, tones, Nr, M], for a precoder: what `channels` sums up, if that loses any
+    serving: Flags | None = None  # [K, bts_count], each user's serving set under user-centric service
 
     @property
     def room(self) -> int:
@@ -59,6 +60,7 @@ class Problem:
             error_variance=None if self.error_variance is None else self.error_variance[chosen],
             priced_error=self.priced_error,
             tones=None if self.tones is None else self.tones[chosen],
+            serving=None if self.serving is None else self.serving[chosen],
         )
 
 

@@ -18,7 +18,10 @@ _GRACE_ROUNDS = 2  # that an ACK may be overdue
 
 class Harq:
     def __init__(self, phy: PhySettings, frame: Frame, users: int, delay_slots: int) -> None:
-        """delay_slots: the slot boundaries that a round crosses. A BTS passes an ACK on in the slot after it came."""
+        """delay_slots: the slot boundaries that a round crosses. A BTS passes an ACK on in the slot after it came.
+
+        In the uplink it is twice as many, since the samples come up only after the slot.
+        """
         self._frame = frame
         self._most_processes = phy.harq_processes
         self._retries = phy.harq_retries

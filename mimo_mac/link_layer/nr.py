@@ -23,7 +23,7 @@ class NrSender(Sender):
         self._subbands, self._rx, _ = setup.shape
         self._tones = setup.tones
         self._layers = setup.layers
-        self._harq = Harq(phy, setup.frame, len(self._taken), setup.delay_slots)
+        self._harq = Harq(phy, setup.frame, len(self._taken), setup.delay_slots * (1 + setup.uplink))
         self._required = 10 ** (required_sinrs_db(phy.target_bler, phy.gap_db) / 10)
         self._least = float(self._required[0]) / (1 + phy.harq_retries)  # weaker, and all attempts together fail
 
@@ -69,9 +69,10 @@ class NrSender(Sender):
         used[loaded] = choice.used[loaded]
         precoded = [_only(band, used[band.positions, subband]) for subband, band in enumerate(precoded)]
         streams = np.concatenate([used[band.positions, subband] for subband, band in enumerate(precoded)])
-        bits = sum(block.bits for block in blocks)
+        bits, rates = sum(block.bits for block in blocks), np.zeros_like(grants)
+        rates[loaded] = grants[loaded]
         payload = Payload(bits / self._symbols, most_bits=bits, blocks=tuple(blocks), grants=grants)
-        return Loaded(precoded, payload, np.packbits(streams).tobytes(), held_bits)
+        return Loaded(precoded, payload, np.packbits(streams).tobytes(), held_bits, rates)
 
     def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
         choice = self._adapt(precoded, beams_fixed=True)
@@ -119,7 +120,8 @@ class NrSender(Sender):
                 room_bits -= bits
             else:
                 held_bits += bits
-        sizes = within(wanted, max(room_bits, 0.0)).astype(np.int64)
+        fitting = wanted if self.user_room_bits is None else np.minimum(wanted, self.user_room_bits)
+        sizes = within(fitting, max(room_bits, 0.0)).astype(np.int64)
         for user in sizes.nonzero()[0].tolist():
             blocks[user] = Block(
                 user=user,

@@ -21,6 +21,7 @@ class Loaded(NamedTuple):
     payload: Payload
     streams: bytes = b""  # under nr: as in `BlockCommand`
     held_bits: float = 0.0  # that the air had room for, but the links had not
+    rates: Reals | None = None  # [users], what is planned for each
 
 
 class Sender(ABC):
@@ -34,6 +35,7 @@ class Sender(ABC):
         self._symbols = setup.symbols
         self._announced: dict[int, Reals] = {}  # by round
         self._room_bits = math.inf  # of the latest round
+        self.user_room_bits: Reals | None = None  # [users], where each has links of its own: the most that they bring
         self._efficiency = 1.0  # what its full blocks held, over what Shannon's rates promised
 
     @abstractmethod

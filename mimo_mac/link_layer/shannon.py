@@ -44,18 +44,24 @@ class ShannonSender(Sender):
 
     def _load(self, round_: int, precoded: list[Precoded], room_bits: float, beams_fixed: bool) -> Loaded:
         rates = self._planned_rates(round_, precoded)
-        planned_bits = rates * self._symbols
+        planned_bits, user_room_bits = rates * self._symbols, self.user_room_bits
         if self._full:
             if beams_fixed:  # only `announce` needs to learn from a full buffer's receipts
                 self._promises[round_] = _Promise(planned_bits, planned_bits)
-            planned_rate = float(within(rates, room_bits / self._symbols).sum())
-            return Loaded(precoded, Payload(planned_rate, most_bits=room_bits, room_bits=room_bits))
+            if user_room_bits is not None:
+                rates = np.minimum(rates, user_room_bits / self._symbols)
+            rates = within(rates, room_bits / self._symbols)
+            payload = Payload(float(rates.sum()), room_bits, room_bits, user_room_bits=user_room_bits)
+            return Loaded(precoded, payload, rates=rates)
         waiting = self._unpromised() * (rates > 0)
+        if user_room_bits is not None:
+            waiting = np.minimum(waiting, user_room_bits)
         expected_bits = within(np.minimum(planned_bits * self._kept, waiting), room_bits)
         self._promises[round_] = _Promise(planned_bits, expected_bits)
         rates = within(np.minimum(planned_bits, waiting), room_bits) / self._symbols
         most_bits = min(float(waiting.sum()), room_bits)
-        return Loaded(precoded, Payload(float(rates.sum()), most_bits, room_bits, up_to=self.arrived))
+        payload = Payload(float(rates.sum()), most_bits, room_bits, up_to=self.arrived, user_room_bits=user_room_bits)
+        return Loaded(precoded, payload, rates=rates)
 
     def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
         borne_bits = self._planned_rates(round_, precoded) * self._symbols * self._kept_by_all

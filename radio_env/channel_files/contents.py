@@ -31,22 +31,29 @@ class Paths(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ChannelFile:
-    """In the downlink's terms, whichever way it was traced: rx are the users, and tx the BTSs."""
+class GainFile:
+    """What every such file has. In the downlink's terms, whichever way it was traced: rx are users, and tx BTSs."""
 
     file: SharedFile
+    gains: Reals  # [users, BTSs], the mean power of an antenna pair; 0 for a dead link
+    bts_positions: Reals | None  # [BTSs, 2 or 3], in metres
+    user_positions: Reals | None
+    clusters: Indices | None  # [BTSs]
+    wrap_m: float | None  # the side of the square, if the network wraps around
+    unread: tuple[str, ...]  # the names of the file's other arrays
+
+
+@dataclass(frozen=True)
+class ChannelFile(GainFile):
+    """One that has the fading too."""
+
     # [rx, rx_ant, tx, tx_ant], then [time, frequency] or [path, time]. If real, a first axis holds the two parts.
     coefficients: StoredArray
     paths: Paths | None  # None: the coefficients are frequency responses
-    gains: Reals  # [users, BTSs], the mean power of an antenna pair; 0 for a dead link
     doppler_hz: float  # the largest shift
     step_ms: float
     carrier_ghz: float | None
     bandwidth_mhz: float | None
-    bts_positions: Reals | None  # [BTSs, 2 or 3], in metres
-    user_positions: Reals | None
-    clusters: Indices | None  # [BTSs]
-    unread: tuple[str, ...]  # the names of the file's other arrays
     doubts: tuple[str, ...]  # what may be wrong with its numbers; each follows the file's name in a warning
 
     @property

@@ -6,19 +6,22 @@ from pathlib import Path
 
 from mimo_base.errors import InputError
 from mimo_base.notices import Notice
-from radio_env.channel_files.contents import ChannelFile, whole_steps
+from radio_env.channel_files.contents import ChannelFile, GainFile, whole_steps
 from radio_env.settings import NetworkSettings, RadioSettings
 
 _KEY = "radio.channels"
 
 
-def fitted(
-    contents: ChannelFile, network: NetworkSettings, radio: RadioSettings
-) -> tuple[NetworkSettings, RadioSettings]:
+def fitted(contents: GainFile, network: NetworkSettings, radio: RadioSettings) -> tuple[NetworkSettings, RadioSettings]:
     """The two tables, with the file's values for the keys that it sets."""
     for key in ("sites", "surround"):
         if getattr(network, key):
             raise InputError(f"network.{key}: cannot go with {_KEY}, whose file holds the whole network; leave it out")
+    association = "signal" if network.association == "location" else network.association
+    network = network.model_copy(update={"association": association})
+    if not isinstance(contents, ChannelFile):
+        _check_fading(contents, radio)
+        return network, radio.on_mean_gains()
     if contents.snapshot and radio.speed_kmh:
         raise InputError(
             f"radio.speed_kmh: {radio.channels} has one time step and no Doppler shifts, so it cannot say how the "
@@ -37,10 +40,22 @@ def fitted(
         own = getattr(radio, key)
         if own != RadioSettings.model_fields[key].default and not math.isclose(own, value, rel_tol=1e-6):
             raise InputError(f"radio.{key}: is {own:g}, but {radio.channels} has {value:g}; leave the key out")
-    association = "signal" if network.association == "location" else network.association
     radio = radio.model_copy(update=given)
     _check_grid(contents, radio, given_bandwidth="bandwidth_mhz" in given)
-    return network.model_copy(update={"association": association}), radio
+    return network, radio
+
+
+def _check_fading(contents: GainFile, radio: RadioSettings) -> None:
+    if radio.fading == "tr38901":
+        raise InputError(
+            f'radio.fading: "tr38901" draws gains of its own, and cannot take those of {radio.channels}. '
+            'Use "rayleigh" or "local_scattering"'
+        )
+    if radio.fading == "local_scattering" and (contents.bts_positions is None or contents.user_positions is None):
+        raise InputError(
+            f'radio.fading: "local_scattering" needs each link\'s angles. Save tx_positions and rx_positions in '
+            f'{radio.channels}, or use "rayleigh"'
+        )
 
 
 def _check_grid(contents: ChannelFile, radio: RadioSettings, given_bandwidth: bool) -> None:
@@ -81,7 +96,21 @@ def check_steps(contents: ChannelFile, radio: RadioSettings, span_ms: float, age
     )
 
 
-def notices(contents: ChannelFile, radio: RadioSettings) -> Iterator[Notice]:
+def notices(contents: GainFile, radio: RadioSettings) -> Iterator[Notice]:
+    name, (users, bts) = Path(contents.file.path).name, contents.gains.shape
+    if isinstance(contents, ChannelFile):
+        yield from _of_a_replay(contents, radio)
+    else:
+        yield Notice(
+            _KEY,
+            f"{name} is read as {bts} BTSs and {users} users. Every drop has these same users, with new fading, so "
+            "the rates have no confidence interval. For one, run several files.",
+        )
+    if contents.unread:
+        yield Notice(_KEY, f"These arrays of {name} were not used: {', '.join(contents.unread)}. Check their names.")
+
+
+def _of_a_replay(contents: ChannelFile, radio: RadioSettings) -> Iterator[Notice]:
     name, (users, bts) = Path(contents.file.path).name, contents.gains.shape
     yield Notice(
         _KEY,
@@ -99,5 +128,3 @@ def notices(contents: ChannelFile, radio: RadioSettings) -> Iterator[Notice]:
             f'set radio.traced_from = "{other}".',
         )
     yield from (Notice(_KEY, f"{name}: {doubt}.") for doubt in contents.doubts)
-    if contents.unread:
-        yield Notice(_KEY, f"These arrays of {name} were not used: {', '.join(contents.unread)}. Check their names.")

@@ -1,4 +1,4 @@
-"""Read a channel file: frequency responses or paths, with Sionna RT's axes. docs/channels.md describes the forms."""
+"""Read a channel file: responses or paths with Sionna RT's axes, or mean gains. docs/channels.md has the forms."""
 
 import math
 import re
@@ -12,7 +12,7 @@ from mimo_base.arrays import Indices, Reals
 from mimo_base.errors import InputError
 from mimo_base.shared_file import SharedFile
 from radio_env.channel_files import checks
-from radio_env.channel_files.contents import ChannelFile, Paths
+from radio_env.channel_files.contents import ChannelFile, GainFile, Paths
 from radio_env.channel_files.stored import DAMAGE, StoredArray, damaged, stored_arrays
 from radio_env.settings import RadioSettings
 
@@ -24,7 +24,7 @@ _NAME_OF_TAPS = re.compile(r"(?<![a-z])taps?(?![a-z])|^h_?time$", re.IGNORECASE)
 _Arrays = dict[str, StoredArray]  # each reader below removes the array that it reads
 
 
-def read_channels(radio: RadioSettings) -> ChannelFile:
+def read_channels(radio: RadioSettings) -> GainFile:
     """The numbers are read once in a process, for as long as the file is unchanged."""
     try:
         file = SharedFile.of(str(radio.channels))
@@ -39,12 +39,15 @@ def read_channels(radio: RadioSettings) -> ChannelFile:
 
 
 @lru_cache(maxsize=4)
-def _read(file: SharedFile, from_users: bool, *places: Path | None) -> ChannelFile:
+def _read(file: SharedFile, from_users: bool, *places: Path | None) -> GainFile:
     """places: files with one content are equal, but the result must not point to one that may be gone."""
     arrays = stored_arrays(file)
+    if "gain_db" in arrays and not any(name in ("cfr", "a") or len(own.shape) > 3 for name, own in arrays.items()):
+        gains = _mean_gains(arrays.pop("gain_db"))
+        return _network(file, arrays, gains.T if from_users else gains, from_users)
     name = _main_array(arrays)
     label, saved, has_paths = name or "its array", arrays.pop(name), name == "a"
-    user_end, bts_end = ("tx", "rx") if from_users else ("rx", "tx")
+    user_end, bts_end = _ends(from_users)
     most = {f"{user_end}_ant": _MOST_USER_ANTENNAS, f"{bts_end}_ant": _MOST_BTS_ANTENNAS, "frequency": _MOST_SUBBANDS}
     coefficients = _coefficients(label, saved, _PATH_AXES if has_paths else _RESPONSE_AXES, most)
     shape = coefficients.shape[-6:]
@@ -65,24 +68,51 @@ def _read(file: SharedFile, from_users: bool, *places: Path | None) -> ChannelFi
     if from_users:  # a path is the same in both directions, and so are its delay and Doppler shift
         coefficients, gains = coefficients.with_ends_swapped(len(coefficients.shape) - 6), gains.T
         paths = paths and Paths._make(values and values.with_ends_swapped(0) for values in paths)
-    users, bts = gains.shape
+    step_ms = _step_ms(arrays)
     carrier_hz = _number(arrays, "carrier_hz", 1e8, 1e11)
     bandwidth_hz = _number(arrays, "bandwidth_hz", 1e3, 2e9)
     return ChannelFile(
-        file=file,
+        **vars(_network(file, arrays, gains, from_users)),
         coefficients=coefficients,
         paths=paths,
-        gains=gains,
         doppler_hz=doppler_hz,
-        step_ms=_step_ms(arrays),
+        step_ms=step_ms,
         carrier_ghz=carrier_hz and carrier_hz / 1e9,
         bandwidth_mhz=bandwidth_hz and bandwidth_hz / 1e6,
-        bts_positions=_positions(arrays, f"{bts_end}_positions", bts),
-        user_positions=_positions(arrays, f"{user_end}_positions", users),
-        clusters=_clusters(arrays, f"{bts_end}_clusters", bts),
-        unread=tuple(arrays),
         doubts=tuple(doubts),
     )
+
+
+def _network(file: SharedFile, arrays: _Arrays, gains: Reals, from_users: bool) -> GainFile:
+    """It reads the last of the arrays that we know."""
+    (users, bts), (user_end, bts_end) = gains.shape, _ends(from_users)
+    bts_positions = _positions(arrays, f"{bts_end}_positions", bts)
+    user_positions = _positions(arrays, f"{user_end}_positions", users)
+    wrap_m = None if bts_positions is None else _number(arrays, "wrap_m", 1, 1e7)
+    if wrap_m and bts_positions is not None and (width_m := np.ptp(bts_positions[:, :2], axis=0).max()) > wrap_m:
+        raise InputError(f"wrap_m is {wrap_m:g}, but the BTSs lie up to {width_m:g} m apart. Save both in metres")
+    clusters = _clusters(arrays, f"{bts_end}_clusters", bts)
+    return GainFile(file, gains, bts_positions, user_positions, clusters, wrap_m, unread=tuple(arrays))
+
+
+def _ends(from_users: bool) -> tuple[str, str]:
+    """What the file calls the users, and the BTSs."""
+    return ("tx", "rx") if from_users else ("rx", "tx")
+
+
+def _mean_gains(stored: StoredArray) -> Reals:
+    if stored.dtype.kind not in "fiu" or len(stored.shape) != 2 or not stored.size_bytes:
+        raise InputError(f"gain_db holds {stored.dtype.name} {list(stored.shape)}, and must be real and [rx, tx]")
+    gains_db = np.array(stored.map(), float, order="C")
+    if np.isnan(gains_db).any():
+        raise InputError("gain_db holds NaN. Write -inf where there is no path")
+    if not -200 < (strongest_db := gains_db.max()) < -10:
+        raise InputError(
+            f"gain_db goes up to {strongest_db:.4g}, which cannot be a channel's gain in dB. Save 10 log10(β), a "
+            "negative number such as -110, without transmit power or noise in it"
+        )
+    gains: Reals = 10 ** (gains_db / 10)
+    return gains
 
 
 def _main_array(arrays: _Arrays) -> str:
@@ -99,7 +129,8 @@ def _main_array(arrays: _Arrays) -> str:
                 )
             return names[0]
     raise InputError(
-        f"it holds {', '.join(arrays) or 'no arrays'}. Name the frequency responses cfr, or the paths a and tau"
+        f"it holds {', '.join(arrays) or 'no arrays'}. Name the frequency responses cfr, or the paths a and tau, "
+        "or mean gains gain_db"
     )
 
 
@@ -188,7 +219,14 @@ def _step_ms(arrays: _Arrays) -> float:
 def _positions(arrays: _Arrays, name: str, count: int) -> Reals | None:
     if name not in arrays:
         return None
-    positions = _reals(name, arrays.pop(name))
+    stored = arrays.pop(name)
+    if stored.dtype.kind == "c":  # x + jy, as cell-free codes have them
+        points = stored.map().ravel()
+        positions = np.column_stack([points.real, points.imag]).astype(float)
+        if not np.isfinite(positions).all():
+            raise InputError(f"{name} holds NaN or infinity. Correct it, or leave it out")
+    else:
+        positions = _reals(name, stored)
     if positions.shape[2:] == (1,):  # Sionna's devices give their positions as columns
         positions = positions[..., 0]
     if positions.shape not in ((count, 2), (count, 3)):

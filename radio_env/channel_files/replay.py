@@ -21,7 +21,7 @@ HELD_STEPS = 3  # the two around a measurement, and the one on air
 
 
 class Replay:
-    """A `ChannelModel` and its `MeanGains`."""
+    """A `ChannelModel`."""
 
     def __init__(self, contents: ChannelFile, radio: RadioSettings, warmup_ms: float, age_ms: float) -> None:
         """warmup_ms: before slot 0. age_ms: from a round's measurement to its slot."""
@@ -30,10 +30,6 @@ class Replay:
         step_ms = min(contents.step_ms, radio.slot_ms)
         self._start_ms = -whole_steps(age_ms, step_ms) * step_ms - (warmup_ms if contents.steps else 0.0)
         self._amplitude: float = 10 ** (radio.power_over_noise_db / 20)
-
-    def gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
-        scaled: Reals = self._contents.gains[np.ix_(users, bts)] * self._amplitude**2
-        return scaled
 
     def links(self, users: Indices, positions: Complexes, bts: Indices, gains: Reals) -> Links:
         if self._contents.steps is not None:

@@ -55,7 +55,7 @@ def wall_loss_db(carrier_ghz: float, high: bool, version: int) -> float:
 
 
 def whereabouts(network: NetworkSettings, radio: RadioSettings, drop_key: int, users: Indices) -> Whereabouts:
-    if not (network.indoor_share or network.car_share) or radio.propagation == "power_law":
+    if not (network.indoor_share or network.car_share) or not radio.by_tr38901:
         none = np.zeros((len(users), 1))
         return Whereabouts(indoor=none > 0, in_car=none > 0, height_m=none + USER_HEIGHT_M, depth_m=none, loss_db=none)
     draws = keyed.uniform(keyed.key(drop_key, Purpose.INDOORS), np.arange(6)[:, None, None], users[:, None])

@@ -1,6 +1,6 @@
 """What the air asks of a channel model."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mimo_base.arrays import Complexes, Indices, Reals
 
@@ -29,3 +29,14 @@ class MeanGains(Protocol):
 
     def gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
         """[users, BTSs]: the mean power of an entry of `Links.at`."""
+
+
+class Angles(NamedTuple):
+    """Of the direct lines at the BTSs, in radians: [users, BTSs]."""
+
+    azimuth: Reals  # from the array's broadside, which is east unless the BTS is a sector
+    elevation: Reals  # below the horizon
+
+
+class Geometry(Protocol):
+    def angles(self, users: Indices, positions: Complexes, bts: Indices) -> Angles: ...

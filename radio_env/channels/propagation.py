@@ -11,11 +11,15 @@ from mimo_math.keyed import Purpose
 from radio_env.channels import tr38901
 from radio_env.channels.antennas import port_field
 from radio_env.channels.indoors import Level, Whereabouts, whereabouts
+from radio_env.channels.model import Angles
 from radio_env.channels.tr38901 import Heights
 from radio_env.layout.geometry import Layout
 from radio_env.settings import NetworkSettings, RadioSettings
 
-NEAREST_M = {"power_law": 35.0, "uma": 35.0, "umi": 10.0}
+NEAREST_M = {"power_law": 35.0, "uma": 35.0, "umi": 10.0, "cell_free": 1.0}
+CELL_FREE_RISE_M = 10.0  # of a BTS above the users
+_CELL_FREE_GAIN_DB, _CELL_FREE_SLOPE_DB, _CELL_FREE_SHADOWING_DB = -30.5, 36.7, 4.0  # at 1 m, and for each decade
+_HALVING_M = 9.0  # of the correlation of two users' shadowing
 _NEPERS = math.log(10) / 10
 _ALL_AROUND = np.radians(np.arange(0, 360, 10))
 
@@ -43,6 +47,10 @@ def _states(
     if radio.propagation == "power_law":
         snr_db = radio.edge_snr_db - 10 * radio.path_loss_exponent * np.log10(distance_m / radius_m)
         return [_State(1.0, snr_db, radio.shadowing_db)]
+    if radio.propagation == "cell_free":
+        rise_m = heights.bts_m - heights.user_m if heights else CELL_FREE_RISE_M
+        gain_db = _CELL_FREE_GAIN_DB - _CELL_FREE_SLOPE_DB * np.log10(np.hypot(distance_m, rise_m))
+        return [_State(1.0, radio.power_over_noise_db + gain_db, _CELL_FREE_SHADOWING_DB)]
     model = radio.propagation
     clear = tr38901.los_probability(model, distance_m - depth_m, heights.user_m if heights else tr38901.USER_HEIGHT_M)
     states = []
@@ -64,6 +72,12 @@ def _draw_state(states: list[_State], drop_key: int, users: Indices, sites: Indi
 def _shadowed(median_db: Reals, shadowing_db: Reals, drop_key: int, users: Indices, sites: Indices) -> Reals:
     shadow = keyed.normal(keyed.key(drop_key, Purpose.SHADOWING), users[:, None], sites)
     return np.exp(_NEPERS * (median_db + shadowing_db * shadow))
+
+
+def shadow_mixing(positions: Complexes) -> Reals:
+    """A root [users, users] of the correlation 2^(−δ / 9 m) between the shadowing of users who are δ apart."""
+    correlation = 2 ** (-np.abs(positions[:, None] - positions) / _HALVING_M)
+    return np.asarray(np.linalg.cholesky(correlation + 1e-9 * np.eye(len(positions))))
 
 
 def mean_gains(
@@ -96,7 +110,7 @@ def site_heights_m(layout: Layout, radio: RadioSettings) -> Reals:
     count = len(layout.site_bts)
     if radio.propagation == "power_law":
         return np.full(count, tr38901.USER_HEIGHT_M)
-    usual_m = tr38901.bts_height_m(radio.propagation)
+    usual_m = tr38901.bts_height_m(radio.propagation) if radio.by_tr38901 else tr38901.USER_HEIGHT_M + CELL_FREE_RISE_M
     return np.full(count, usual_m) if layout.heights_m is None else np.nan_to_num(layout.heights_m, nan=usual_m)
 
 
@@ -141,7 +155,11 @@ class Sight(NamedTuple):
 class Propagation:
     """The paths of one drop, before fading. The sectors of a site share all but their antennas."""
 
-    def __init__(self, network: NetworkSettings, radio: RadioSettings, layout: Layout, drop_key: int) -> None:
+    def __init__(
+        self, network: NetworkSettings, radio: RadioSettings, layout: Layout, drop_key: int, mixing: Reals | None = None
+    ) -> None:
+        """mixing: of all users, from `shadow_mixing`. Without it, each link is shadowed by itself."""
+        self._mixing = mixing
         self._network = network
         self.radio = radio
         self.layout = layout
@@ -178,8 +196,17 @@ class Propagation:
     def gains(self, users: Indices, positions: Complexes, bts: Indices) -> Reals:
         """[users, BTSs]: as `mean_gains`, less each user's wall, and times the antenna's gain along the direct line."""
         sight = self.sight(users, positions, self.layout.site[bts])
-        gains = _shadowed(sight.median_db, sight.shadowing_db, self.key, users, sight.sites)
+        if self._mixing is None:
+            gains = _shadowed(sight.median_db, sight.shadowing_db, self.key, users, sight.sites)
+        else:
+            everyone = np.arange(len(self._mixing))[:, None]
+            shadow = self._mixing[users] @ keyed.normal(keyed.key(self.key, Purpose.SHADOWING), everyone, sight.sites)
+            gains = np.exp(_NEPERS * (sight.median_db + sight.shadowing_db * shadow))
         if (sectors := self.layout.sectors) is not None:
             azimuth = sight.azimuth - sectors.boresight[bts]
             gains *= _antenna_gains(self.radio, sight.zenith, azimuth, sectors.tilt[bts])
         return gains
+
+    def angles(self, users: Indices, positions: Complexes, bts: Indices) -> Angles:
+        sight, sectors = self.sight(users, positions, self.layout.site[bts]), self.layout.sectors
+        return Angles(sight.azimuth - (sectors.boresight[bts] if sectors else 0.0), sight.zenith - np.pi / 2)

@@ -11,10 +11,12 @@ from mimo_base.notices import Notice
 from radio_env.layout.grouping import compact_groups
 
 
-def nearest_image(offsets: Complexes, period: complex) -> Complexes:
-    """The shortest equivalent of each offset on a plane that repeats at `period`, turned by multiples of 60°."""
+def nearest_image(offsets: Complexes, period: complex, square: bool = False) -> Complexes:
+    """The shortest equivalent of each offset on a plane that repeats at `period`, turned by multiples of 60° or 90°."""
     if not period:
         return offsets
+    if square:
+        return np.asarray(offsets - period * np.round(offsets / period))
     # The images form two rectangular lattices, one in the gaps of the other.
     scaled, height = offsets / period, np.sqrt(3)
     x, y = scaled.real - np.round(scaled.real), scaled.imag - height * np.round(scaled.imag / height)
@@ -52,6 +54,7 @@ class Layout:
     cells: Complexes  # [BTSs, V], each cell's outline, anticlockwise and all in sight of its site; corners may repeat
     radius_m: float
     period: complex = 0j  # the network repeats at this step, turned by multiples of 60°; 0 means no wrap-around
+    square: bool = False  # it is turned by multiples of 90° instead
     names: tuple[str, ...] = ()
     fixed_users: Complexes | None = None
     file_rows: dict[str, int] = field(default_factory=dict)  # how the rows of a site file are accounted for
@@ -98,7 +101,7 @@ class Layout:
 
     def offsets(self, points: Complexes, origins: Complexes) -> Complexes:
         """[points, origins]: each point as seen from each origin's nearest image."""
-        return nearest_image(points[:, None] - origins, self.period)
+        return nearest_image(points[:, None] - origins, self.period, self.square)
 
     def distance_to_cells(self, offsets: Complexes, bts: Indices) -> Reals:
         """From points outside the cells of `bts`, each given by its offset from that BTS, to the cell."""

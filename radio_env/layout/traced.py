@@ -4,17 +4,17 @@ import numpy as np
 
 from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_base.notices import Notice
-from radio_env.channel_files.contents import ChannelFile
+from radio_env.channel_files.contents import GainFile
 from radio_env.layout.geometry import Layout
 from radio_env.layout.grouping import compact_groups, coupled_groups
-from radio_env.layout.voronoi import voronoi_cells
+from radio_env.layout.voronoi import cells_on_square, voronoi_cells
 from radio_env.settings import NetworkSettings
 
 _ONE_SITE_M = 1.0
 _SCHEMATIC_SPACING_M = 200.0
 
 
-def traced_layout(network: NetworkSettings, contents: ChannelFile) -> Layout:
+def traced_layout(network: NetworkSettings, contents: GainFile) -> Layout:
     users, count = contents.gains.shape
     wanted = max(round(count / network.cluster_size), 1)
     warnings = []
@@ -38,12 +38,16 @@ def traced_layout(network: NetworkSettings, contents: ChannelFile) -> Layout:
         by_place = compact_groups(places, min(wanted, len(places)))[site]
         cluster = by_place if contents.clusters is None else contents.clusters
     cells, radius_m = voronoi_cells(places, network.radius_m)
+    if contents.wrap_m:
+        cells = cells_on_square(places, contents.wrap_m, wrapped=True)
     nowhere = np.full(users, complex(np.nan, np.nan))
     return Layout(
         bts=places[site],
         cluster=cluster,
         cells=cells[site],
         radius_m=radius_m,
+        period=complex(contents.wrap_m or 0),
+        square=contents.wrap_m is not None,
         fixed_users=nowhere if contents.user_positions is None else _on_the_ground(contents.user_positions),
         clusters_given=contents.clusters is not None,
         warnings=tuple(warnings),

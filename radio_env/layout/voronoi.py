@@ -3,7 +3,7 @@
 import numpy as np
 
 from mimo_base.arrays import Complexes
-from radio_env.layout.geometry import outlines
+from radio_env.layout.geometry import nearest_image, outlines
 
 _REACH = 3.0  # no cell extends further from its site than this many local radii
 _COMPASS = np.exp(1j * np.pi * np.arange(12) / 6)
@@ -24,6 +24,16 @@ def _cell(others: Complexes, reach: float) -> Complexes:
                 kept.append(corner)
         corners = kept
     return np.array(corners)
+
+
+def cells_on_square(sites: Complexes, side_m: float, wrapped: bool) -> Complexes:
+    """As in `Layout`, for sites on the square from 0 to `side_m` (1 + j)."""
+    reach, cells = min(_REACH * side_m / np.sqrt(len(sites)), 2 * side_m), []
+    for s, site in enumerate(sites):
+        others = nearest_image(np.delete(sites, s) - site, side_m * wrapped, square=True)
+        mirrors = 2 * np.array([side_m - site.real, -site.real, 1j * (side_m - site.imag), -1j * site.imag])
+        cells.append(_cell(np.append(others, side_m * _COMPASS[::3] if wrapped else mirrors[mirrors != 0]), reach))
+    return outlines(cells)
 
 
 def voronoi_cells(sites: Complexes, radius_m: float | None) -> tuple[Complexes, float]:

@@ -104,6 +104,8 @@ class ShannonReceiver(Receiver):
             own_bits, up_to = borne_bits * sent.listeners, sent.payload.up_to
             ready_bits = own_bits if up_to is None else np.clip(up_to - self._next_bits, 0, own_bits)
             bits = within(ready_bits, sent.payload.room_bits)
+            if sent.payload.user_room_bits is not None:
+                bits = np.minimum(bits, sent.payload.user_room_bits)
             if bits is not ready_bits:
                 reception.held_bits += float((ready_bits - bits).sum())
             if up_to is not None:

@@ -56,7 +56,8 @@ def _of_late(earlier: Reals | None, on_air: Reals | None) -> Reals | None:
 
 
 class Users:
-    def __init__(self, air: ClusterAir, shape: Shape, receiver: Receiver, frame: Frame) -> None:
+    def __init__(self, air: ClusterAir, shape: Shape, receiver: Receiver, frame: Frame, uplink: bool = False) -> None:
+        self._uplink = uplink  # then they have no interference to report
         self._frame = frame
         self._air = air
         self._shape = shape
@@ -78,7 +79,9 @@ class Users:
     def feedback(self, time_ms: float, up: Up, channels: Sequence[Sounded]) -> list[Measurement]:
         """What each BTS learns at this time, beside these channels that it measures itself."""
         attached = self._attachment(up)
-        factors = self._air.interference(time_ms, self._activity).take(attached.rows, axis=1)
+        factors = np.zeros((self._shape.subbands, 0, self._shape.rx**2), np.float32)
+        if not self._uplink:
+            factors = self._air.interference(time_ms, self._activity).take(attached.rows, axis=1)
         averages = self._averages.astype(np.float32).take(attached.users)
         return [
             Measurement(own, cell.users, factors[:, cell.row_span], averages[cell.user_span])

@@ -53,6 +53,7 @@ def network_map(run: Run) -> Figure:
     loads: Counter[tuple[str, str]] = Counter()
     for source, target, mean in run.rows("links", "source", "target", "mean_mbps"):
         loads[(target, source) if source.startswith("bts") else (source, target)] += mean / drops
+    square = network.get("wrap_square", False)
     scale = min(1.0, 9 / np.sqrt(len(places)))
     with new_figure(7.6, 7.0) as figure:
         axes = figure.subplots()
@@ -75,7 +76,7 @@ def network_map(run: Run) -> Figure:
             starts = np.array([centres[int(source[4:])] for source, _ in links])
             ends = np.array([(places if kind == "bts" else centres)[int(target[len(kind) :])] for _, target in links])
             if kind == "ctrl":  # each direction gets the half at its sender; wrapped links leave the map
-                ends = starts + nearest_image(ends - starts, complex(*network["wrap_m"])) / 2
+                ends = starts + nearest_image(ends - starts, complex(*network["wrap_m"]), square) / 2
             most = max(links.values())
             widths = [scale * (0.3 + 2.7 * load / most) for load in links.values()]
             segments = [_plane([start, end]) for start, end in zip(starts, ends, strict=True)]

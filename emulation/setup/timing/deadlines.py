@@ -71,7 +71,7 @@ def derive_timeline(
     lean: within a slot, the messages get no more than these times while the users' bits want more.
     """
     period = _help_period(scenario, times) if asks_for_help else 0
-    if scenario.radio.moving:
+    if scenario.rounds_overlap:
         timeline = _overlapping(scenario, world, times, period)
     else:
         timeline = _within_a_slot(scenario, world, times, period, lean)
@@ -94,7 +94,7 @@ def bounds_suffice(scenario: Scenario, world: World) -> bool:
     """Whether the links are so quick that allowing for the most that a round could send costs nothing."""
     bounds = sending_times(scenario, world, burst_bounds(scenario, world))
     round_ms = _summed(scenario, world, bounds, help_period=1).round_ms
-    if not scenario.radio.moving:
+    if not scenario.rounds_overlap:
         return round_ms < _USABLE_SHARE * scenario.radio.slot_ms
     return round_ms - scenario.control.compute_ms < _NO_TIME_MS
 
@@ -112,13 +112,15 @@ def _with_warmup(scenario: Scenario, world: World, timeline: Timeline) -> Timeli
 
 def _links(scenario: Scenario, world: World) -> _Links:
     intra, inter = fronthaul_of(scenario.backhaul, world).path, scenario.backhaul.inter
-    no_help = scenario.control.help == "none" or world.cluster_count == 1
+    no_help = not scenario.controllers_talk or world.cluster_count == 1
+    no_help |= scenario.network.user_centric and scenario.network.standalone
     return _Links(None if world.on_site or intra.loss == 1 else intra, None if no_help or inter.loss == 1 else inter)
 
 
 def _help_is_set(scenario: Scenario) -> bool:
+    """Serving sets cannot do without it either."""
     deadlines = scenario.backhaul.deadlines
-    return deadlines.request_ms is not None or deadlines.reply_ms is not None
+    return scenario.network.user_centric or deadlines.request_ms is not None or deadlines.reply_ms is not None
 
 
 def can_give_up_help(scenario: Scenario, world: World) -> bool:
@@ -144,20 +146,24 @@ def _summed(scenario: Scenario, world: World, times: Times, help_period: int) ->
             return own_ms
         return link.latency_ms + link.jitter_ms + sending_ms if link else 0.0
 
+    sends_up = scenario.reports_csi or scenario.radio.uplink  # else there are at most ACKs
     return Timeline(
         waits=Waits(
-            csi_ms=wait_ms(given.csi_ms, links.to_bts, times.reports),
-            request_ms=wait_ms(given.request_ms, to_helpers, times.requests),
+            csi_ms=wait_ms(
+                given.csi_ms, links.to_bts if sends_up or scenario.phy.rate == "nr" else None, times.reports
+            ),
+            request_ms=wait_ms(given.request_ms, to_helpers if sends_up else None, times.requests),
             reply_ms=wait_ms(given.reply_ms, to_helpers, times.replies),
             precoder_ms=wait_ms(given.precoder_ms, links.to_bts, times.ahead_ms(scenario.radio.slot_ms)),
         ),
         slot_ms=scenario.radio.slot_ms,
-        moving=scenario.radio.moving,
-        joint_rounds=scenario.control.joint_rounds,
+        moving=scenario.rounds_overlap,
+        joint_rounds=scenario.applied_control.joint_rounds,
         shared_data_ms=times.shared_data if to_helpers and given.request_ms is None else 0.0,
         help_period=help_period,
         commands_ms=times.commands,
         compute_ms=scenario.control.compute_ms,
+        uplink=scenario.radio.uplink,
     )
 
 

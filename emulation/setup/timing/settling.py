@@ -13,6 +13,8 @@ _OUTER_LOOP_GRANTS = 50  # at a target of 0.1, in which it can climb 5 dB
 _FILES = 3  # that a user at 2 bit/s/Hz could have fetched, one after another
 _FRAMES_MS = 50
 _MOST_FOR_LINK = 1000
+_LEARNING_BLOCKS = 100  # for the mean powers of the linear schemes, and for large-scale fading decoding
+_FEWEST_ON_SETS = 4
 
 
 def warmup_slots(scenario: Scenario, world: World, round_ms: float, replays: bool = False) -> int:
@@ -20,7 +22,10 @@ def warmup_slots(scenario: Scenario, world: World, round_ms: float, replays: boo
     if scenario.run.warmup_slots is not None:
         return scenario.run.warmup_slots
     slots = _for_fairness(scenario, world, round_ms) if scenario.control.scheduler != "msr" else 0
-    if scenario.csi.predict or scenario.uses_pilots or (scenario.control.counts_errors and scenario.radio.moving):
+    if scenario.network.user_centric:
+        slots = _for_serving_sets(scenario, round_ms)
+    learns = scenario.uses_pilots or (scenario.applied_control.counts_errors and scenario.radio.moving)
+    if scenario.csi.predict or (learns and not scenario.network.user_centric):
         slots = max(slots, min(_LEARNING_REPORTS * scenario.report_period, _MOST))
     if scenario.control.fallback == "local":  # the controller must have heard how its commands fare, and have acted
         slots = max(slots, min(_FEWEST + round(3 * round_ms / scenario.radio.slot_ms), _MOST))
@@ -46,6 +51,17 @@ def _for_fairness(scenario: Scenario, world: World, round_ms: float) -> int:
     if scenario.radio.moving:
         slots = max(slots, _MOVING_SLOTS)
     return min(round(slots + round_ms / scenario.radio.slot_ms), _MOST)
+
+
+def _for_serving_sets(scenario: Scenario, round_ms: float) -> int:
+    """A channel that lasts brings a new block only once it has moved by half a wavelength or so."""
+    radio = scenario.radio
+    slots = _LEARNING_BLOCKS / radio.shape.subbands / scenario.frame.downlink_slot_share
+    if radio.doppler_hz:
+        slots /= min(2 * radio.doppler_hz * radio.slot_ms / 1000, 1)
+    if "scheduler" in scenario.control.plugins():
+        slots = max(slots, _FEWEST)
+    return min(round(max(slots, _FEWEST_ON_SETS) + 2 * round_ms / radio.slot_ms), _MOST)
 
 
 def _served_at_once(scenario: Scenario, world: World) -> float:

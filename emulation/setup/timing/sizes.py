@@ -69,6 +69,19 @@ def pilot_samples(scenario: Scenario) -> oran.Bytes:
     return oran.samples(prbs, scenario.pilot_symbols, backhaul.iq_bits, backhaul.intra.packet_bytes)
 
 
+def uplink_samples(scenario: Scenario, streams: float) -> oran.Bytes:
+    """Of so many streams in one slot. An antenna's has the pilots too, and a soft estimate's only the data."""
+    backhaul, grid = scenario.backhaul, scenario.radio.grid
+    if backhaul.is_oran:
+        whole, share = divmod(streams, 1)
+        prbs = [round(grid.prbs)] * int(whole) + [round(share * grid.prbs)]
+        return oran.samples(prbs, SYMBOLS, backhaul.iq_bits, backhaul.intra.packet_bytes)
+    size = iq_bytes(scenario) / scenario.radio.tx_antennas
+    if scenario.control.is_local:
+        size = slot_symbols(scenario) * scenario.frame.usable * 2 * backhaul.iq_bits / 8
+    return oran.Bytes(0 if backhaul.split == "none" else math.ceil(streams * size))
+
+
 def neighbour_data_bytes(scenario: Scenario, rate: float) -> float:
     """What a helper needs in one slot, to send its neighbour's users this rate. It precodes, so it needs bits."""
     return 0.0 if scenario.backhaul.split == "none" else slot_symbols(scenario) * rate / 8
@@ -76,7 +89,7 @@ def neighbour_data_bytes(scenario: Scenario, rate: float) -> float:
 
 def burst_bounds(scenario: Scenario, world: World) -> Bursts:
     """More than any round sends: as if every user within a cluster's horizon were reported, served and helped."""
-    (_, rx, tx), backhaul, control = scenario.radio.shape, scenario.backhaul, scenario.control
+    (_, rx, tx), backhaul, control = scenario.radio.shape, scenario.backhaul, scenario.applied_control
     subbands, tones = scenario.radio.grid.whole_subbands, scenario.radio.grid.tones
     cluster_bts = max(map(len, world.layout.members))
     site_bts = int(np.bincount(world.layout.site).max())
@@ -95,7 +108,7 @@ def burst_bounds(scenario: Scenario, world: World) -> Bursts:
     if backhaul.is_oran:
         command = sum(map(sum, oran_slot(scenario, np.array([math.ceil(users * rx)]), SYMBOLS)))
     pilots = sum(pilot_samples(scenario)) if scenario.sends_pilot_samples else 0
-    return Bursts(
+    bursts = Bursts(
         reports=site_bts * (message(rx * (tones * tx + rx), "intra") + pilots),
         requests=help_bytes,
         replies=help_bytes,
@@ -103,4 +116,22 @@ def burst_bounds(scenario: Scenario, world: World) -> Bursts:
         commands=site_bts * (command + (iq_bytes(scenario) if backhaul.split == "iq" else 0.0)),
         user_bits=slot_symbols(scenario) * streams * _MOST_STREAM_RATE / 8 if backhaul.split == "bits" else 0.0,
         mean_help=(2 * control.joint_rounds + 2) * help_bytes + shared_data,
+    )
+    if scenario.network.user_centric:  # as if every user were served by every BTS
+        data = 0.0 if scenario.radio.uplink else neighbour_data_bytes(scenario, users * rx * _MOST_STREAM_RATE)
+        relayed = cluster_bts * message(tones * rx * tx, "inter") + data
+        bursts = bursts._replace(requests=relayed, replies=relayed, mean_help=2 * relayed)
+        bursts = bursts._replace(user_bits=data * (backhaul.split == "bits"))
+    if not scenario.radio.uplink:
+        return bursts
+    payload = sum(uplink_samples(scenario, users * rx if control.is_local else tx))
+    headers = max(link.headers_for(payload) for link in (backhaul.intra, backhaul.inter))
+    samples = payload + headers + message(rx * users, "intra")
+    relayed = (bursts.requests + cluster_bts * samples) * scenario.network.user_centric
+    return Bursts(
+        reports=bursts.reports + site_bts * samples,
+        requests=relayed,
+        replies=relayed,
+        commands=site_bts * message(rx * rx, "intra"),
+        mean_help=2 * relayed,
     )

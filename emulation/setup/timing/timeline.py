@@ -25,6 +25,8 @@ class Phase(IntEnum):
     IMPROVE = 4
     PRECODE = 5
     TRANSMIT = 6
+    RELAY = 7  # these two in the uplink
+    DECODE = 8
 
 
 class Waits(NamedTuple):
@@ -80,7 +82,7 @@ class Step(NamedTuple):
 class Timeline:
     waits: Waits
     slot_ms: float
-    moving: bool  # whether the channel changes within a slot
+    moving: bool  # whether time passes within a round, so that rounds may overlap
     joint_rounds: int
     shared_data_ms: float  # the last feedback of joint service waits this much longer, for the users' data
     commands_ms: float  # of `precoder_ms`, what a controller keeps free for its commands
@@ -89,6 +91,7 @@ class Timeline:
     coordinates: bool = True  # False has the BTSs work alone throughout
     warmup_slots: int = 0
     settled: bool = True  # False if no warm-up was found after which the results hold still
+    uplink: bool = False  # then the samples have the wait of the reports, and their relay that of the requests
 
     @cached_property
     def slot_ns(self) -> int:
@@ -106,7 +109,7 @@ class Timeline:
             (Phase.ANSWER, waits.reply_ms),
             *exchanges[:-1],  # the last improvement is the precoder
             (Phase.PRECODE, self.compute_ms + waits.precoder_ms),
-            (Phase.TRANSMIT, 0.0),
+            (Phase.TRANSMIT, waits.csi_ms * self.uplink),
         ]
         stages: list[_Stage] = []
         offset_ns = 0
@@ -115,6 +118,23 @@ class Timeline:
             stages.append(_Stage(phase, repeat, offset_ns, round(wait_ms * NS_PER_MS)))
             offset_ns += stages[-1].wait_ns
         return stages
+
+    @cached_property
+    def _after_the_slot(self) -> list[_Stage]:
+        if not self.uplink:
+            return []
+        relay_ns, wait_ns = self._stages[-1].offset_ns + self._stages[-1].wait_ns, self._stages[1].wait_ns
+        return [_Stage(Phase.RELAY, 0, relay_ns, wait_ns), _Stage(Phase.DECODE, 0, relay_ns + wait_ns, 0)]
+
+    @property
+    def decoding_ms(self) -> float:
+        """From the end of an uplink slot until its data is delivered."""
+        return (self.waits.csi_ms + self.waits.request_ms) * (self.uplink and self.moving)
+
+    @property
+    def tail_slots(self) -> int:
+        """By so many a drop outlasts its last slot."""
+        return [*self._stages, *self._after_the_slot][-1].offset_ns // self.slot_ns - self.delay_slots
 
     @property
     def round_ms(self) -> float:
@@ -166,7 +186,7 @@ class Timeline:
         behind their requests. So a drop's last slots are what they would be in a longer one.
         """
         last_ns = (slots - 1 - self.delay_slots) * self.slot_ns + self._stages[-2].offset_ns
-        for stage in sorted(self._stages, key=lambda stage: stage.offset_ns % self.slot_ns):
+        for stage in sorted(self._stages + self._after_the_slot, key=lambda stage: stage.offset_ns % self.slot_ns):
             air_slot = slot + self.delay_slots - stage.offset_ns // self.slot_ns
             now_ns = slot * self.slot_ns + stage.offset_ns % self.slot_ns
             felt = air_slot < slots or (stage.phase < Phase.PRECODE and now_ns <= last_ns)

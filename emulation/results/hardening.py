@@ -1,0 +1,34 @@
+"""The hardening bound (use-and-then-forget): the rate of a receiver that knows only its mean gain."""
+
+import numpy as np
+
+from mimo_base.arrays import Reals
+from mimo_math.precoding.linear import adjoint
+from radio_env.air import Delivery
+
+
+class Hardening:
+    """With the gain G from a user's own streams and the covariance R of the rest, over all blocks that served it:
+
+    log₂ det(I + E[G]* (E[G G* + R] − E[G] E[G]*)⁻¹ E[G]), times the share of the symbols that those blocks had.
+    """
+
+    def __init__(self, users: int, rx: int) -> None:
+        self._gains, self._totals = np.zeros((2, users, rx, rx), np.complex128)
+        self._blocks, self._shares = np.zeros((2, users))
+
+    def add(self, delivery: Delivery, share: float) -> None:
+        """share: what one bit on each symbol of a subband adds to a rate."""
+        rest = np.tril(delivery.rest) + adjoint(np.tril(delivery.rest, -1))
+        np.add.at(self._gains, delivery.positions, delivery.signal.mean(axis=1))
+        np.add.at(self._totals, delivery.positions, (delivery.signal @ adjoint(delivery.signal) + rest).mean(axis=1))
+        counts = np.bincount(delivery.positions, delivery.rates.any(axis=1), len(self._blocks))
+        self._blocks += counts
+        self._shares += counts * share
+
+    def rates(self) -> Reals:
+        """[users], summed over the slots."""
+        blocks = np.maximum(self._blocks, 1)[:, None, None]
+        means = self._gains / blocks
+        gains = adjoint(means) @ np.linalg.pinv(self._totals / blocks - means @ adjoint(means), hermitian=True) @ means
+        return np.asarray(np.linalg.slogdet(np.eye(means.shape[1]) + gains)[1] / np.log(2) * self._shares)

@@ -1,0 +1,43 @@
+"""The linear schemes of cell-free networks. Each gives directions, which serve as precoders and as combiners alike.
+
+A stream's channel is a row h, times the root of its uplink power. A direction is a column v, and the stream's gain is
+h v. The noise has the power 1. Arrays begin with an axis of coherence blocks, which are worked out together.
+"""
+
+import numpy as np
+
+from mimo_base.arrays import Complexes, Reals
+
+
+def adjoint(blocks: Complexes) -> Complexes:
+    return blocks.conj().swapaxes(-1, -2)
+
+
+def local_mmse(rows: Complexes, noise: Complexes, wanted: int) -> Complexes:
+    """LP-MMSE, (Σ h* h + Z)⁻¹ h* for the first `wanted` rows: [blocks, Nt, wanted].
+
+    rows: [blocks, streams, Nt]. noise: Z [blocks or none, Nt, Nt], with the covariances of the estimates' errors.
+    """
+    columns = adjoint(rows)
+    return np.asarray(np.linalg.solve(columns @ rows + noise, columns[..., :wanted]))
+
+
+def lsfd_weights(means: Complexes, variances: Reals) -> Complexes:
+    """Large-scale fading decoding: (Σ m* m + diag variances)⁻¹ m₀*, the weight of each BTS's soft estimate.
+
+    means: [streams, users on the stream's pilot, BTSs], their mean gains in its soft estimates; its own come first.
+    variances: [streams, BTSs], of all else in those estimates. The result has that shape too.
+    """
+    whitened, identity = adjoint(means / np.maximum(variances, 1e-300)[:, None]), np.eye(means.shape[1])
+    return np.asarray(whitened @ np.linalg.solve(identity + means @ whitened, identity[None, :, :1]))[..., 0]
+
+
+def local_powers(gains: Reals) -> Reals:
+    """[users]: a BTS shares its budget in proportion to the roots of their mean gains."""
+    roots = np.sqrt(gains)
+    return np.asarray(roots / max(roots.sum(), 1e-300))
+
+
+def scale_factors(powers: Reals, energies: Reals) -> Reals:
+    """The factors that bring directions with these energies to these powers. A zero direction stays zero."""
+    return np.asarray(np.sqrt(powers / np.where(energies > 0, energies, np.inf)))
