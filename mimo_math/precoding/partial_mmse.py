@@ -1,14 +1,14 @@
 """P-MMSE, in the terms of `linear.py`: v = (H* H + Z)⁻¹ h* on the antennas of a user's serving set.
 
-H holds the rows of the users who share a BTS with it, and Z is the noise with their estimates' errors. Z = L L* is block
-diagonal. So with A = H L⁻*, v is L⁻* times a column of A* (I + A A*)⁻¹, which needs a system of the streams only.
+H holds the rows of the users who share a BTS with it, and Z is the noise with their estimates' errors. Z = L L* is
+block diagonal. With A = H L⁻*, v is L⁻* times a column of A* (I + A A*)⁻¹, which needs a system of the streams only.
 """
 
 import numpy as np
 
 from mimo_base.arrays import Complexes, Flags, Indices
 from mimo_math.jit import helper, kernel
-from mimo_math.linalg import cholesky
+from mimo_math.linalg import add_lower_product, add_rows, cholesky, padded
 
 
 def partial_mmse(rows: Complexes, noise: Complexes, errors: Complexes, serves: Flags, wanted: int) -> Complexes:
@@ -50,7 +50,8 @@ def _fill(
                 for n in range(tx):
                     summed[b, m, n] += errors[partner, bts[b], m, n]
     inverses, solution = np.zeros((len(bts), tx, tx), np.complex128), np.empty(streams, np.complex128)
-    white, conjugate = np.empty((2, streams, len(bts) * tx), np.complex128)
+    white = np.zeros((streams, padded(len(bts) * tx)), np.complex128)  # A
+    columns = np.zeros((len(bts) * tx, padded(streams)), np.complex128)  # A*
     for block in range(blocks):
         for b in range(len(bts) if block < len(noise) else 0):
             _invert_factor(noise[block, bts[b]], summed[b], inverses[b])
@@ -61,19 +62,21 @@ def _fill(
                     entry = 0j
                     for n in range(m + 1):
                         entry += own[bts[b], n] * np.conj(inverses[b, m, n])
-                    white[stream, b * tx + m], conjugate[stream, b * tx + m] = entry, np.conj(entry)
-        gram = np.dot(white, conjugate.T)
+                    white[stream, b * tx + m], columns[b * tx + m, stream] = entry, np.conj(entry)
+        gram = np.zeros((streams, padded(streams)), np.complex128)
+        add_lower_product(gram, white, columns)
         for stream in range(streams):
             gram[stream, stream] += 1
         cholesky(gram, 1.0)
         for user in users:
             for layer in range(layers):
                 _solve_for_unit(gram, np.searchsorted(partners, user) * layers + layer, solution)
-                column = np.dot(solution, conjugate)
+                row = np.zeros((1, white.shape[1]), np.complex128)
+                add_rows(row, 0, np.conj(solution), white, 0, streams)
                 for b in range(len(bts)):
                     for m in range(tx):
                         for n in range(m + 1):
-                            out[block, user, bts[b], n, layer] += np.conj(inverses[b, m, n]) * column[b * tx + m]
+                            out[block, user, bts[b], n, layer] += np.conj(inverses[b, m, n] * row[0, b * tx + m])
 
 
 @helper

@@ -14,7 +14,7 @@ _FILES = 3  # that a user at 2 bit/s/Hz could have fetched, one after another
 _FRAMES_MS = 50
 _MOST_FOR_LINK = 1000
 _LEARNING_BLOCKS = 100  # for the mean powers of the linear schemes, and for large-scale fading decoding
-_FEWEST_ON_SETS = 4
+_FEWEST_ON_SETS = 3  # for a home to hear of the others' loads
 
 
 def warmup_slots(scenario: Scenario, world: World, round_ms: float, replays: bool = False) -> int:
