@@ -170,7 +170,7 @@ class SoftEstimates(UplinkReport):
 
 
 class RelayedReports(Message):
-    """Controller → home: what the BTSs that serve that home's users have sent. Tuples have one entry a BTS."""
+    """Controller → home: what those BTSs have sent that serve the home's users. Tuples are by BTS."""
 
     route = Route.PEER
     by_subband = ("pilots", "noises")

@@ -14,6 +14,7 @@ from mimo_base.settings import SUBBAND_MHZ, Settings, file_field
 HEX_CLUSTERS = {1: (1, 0), 3: (1, 1), 7: (2, 1), 19: (3, 2)}
 """Cluster sizes that tile the plane, each with the step (i, j) between clusters: size = i² + ij + j²."""
 LIGHT_M_PER_S = 299_792_458
+_POWER_DBM, _FIGURE_DB = 46.0, 9.0
 _PLAIN = PhySettings.model_construct()
 
 
@@ -197,12 +198,12 @@ class RadioSettings(Settings):
     path_loss_exponent: float = Field(3.7, ge=1.5, le=6, description="power_law: mean gain falls as d to this power.")
     shadowing_db: float = Field(8.0, ge=0, le=15, description="power_law: standard deviation of shadowing.")
     power_dbm: float = Field(
-        46.0, ge=-20, le=70, description="All but power_law: a BTS's budget over the whole bandwidth."
+        _POWER_DBM, ge=-20, le=70, description="All but power_law: a BTS's budget over the whole bandwidth."
     )
     power_limit: Literal["slot", "average"] = Field(
         "slot", description="The budget holds in each slot and subband, or on average over the fading (user_centric)."
     )
-    noise_figure_db: float = Field(9.0, ge=0, le=30, description="All but power_law: the users' noise figure.")
+    noise_figure_db: float = Field(_FIGURE_DB, ge=0, le=30, description="All but power_law: the users' noise figure.")
     port_elements: int = Field(10, ge=1, le=64, description="Sectors: elements in the vertical stack of each antenna.")
     tilt_deg: float = Field(12.0, ge=-90, le=90, description="Sectors: how far that stack steers below the horizon.")
     vertical_spacing: float = Field(
@@ -300,7 +301,9 @@ class RadioSettings(Settings):
 
     @property
     def power_over_noise_db(self) -> float:
-        return self.power_dbm - (-174 + 10 * math.log10(self.grid.spanned_mhz * 1e6) + self.noise_figure_db)
+        """The scale of all gains. The uplink has powers of its own, and so takes the default ones for this."""
+        power_dbm, figure_db = (_POWER_DBM, _FIGURE_DB) if self.uplink else (self.power_dbm, self.noise_figure_db)
+        return power_dbm - (-174 + 10 * math.log10(self.grid.spanned_mhz * 1e6) + figure_db)
 
     @property
     def wavelength_m(self) -> float:

@@ -24,6 +24,7 @@ from radio_env.settings import NetworkSettings, RadioSettings
 from radio_env.surround import Surround
 
 _WALKING_KMH = 3.0
+_RING = 8  # clusters
 
 
 def settled(network: NetworkSettings, radio: RadioSettings) -> tuple[NetworkSettings, RadioSettings]:
@@ -94,7 +95,7 @@ class World:
                 + f". Check who transmits in {radio.channels}, and radio.traced_from"
                 * bool(self.file)
             )
-        self.near = layout.near_clusters(len(layout.bts) if self.file else network.horizon_sites)
+        self.near = self.within(network.horizon_sites)
         if layout.fixed_users is not None:
             cells = np.array([np.abs(layout.bts - user).argmin() for user in layout.fixed_users])
             self.user_origin = layout.cluster[cells]
@@ -103,6 +104,13 @@ class World:
         else:
             self.user_origin = np.sort(self.areas.cluster).repeat(round(network.users_per_cell))
         self.user_count = len(self.user_origin)
+
+    def within(self, horizon_sites: int) -> list[Indices]:
+        """As `Layout.near_clusters`. A file's clusters all see each other, and irregular ones at least a whole ring."""
+        layout = self.layout
+        if self.network.is_random or self.network.user_centric:
+            horizon_sites = max(horizon_sites, _RING * len(layout.site_bts) // self.cluster_count)
+        return layout.near_clusters(len(layout.bts) if self.file else horizon_sites)
 
     def without(self, silent: Flags) -> Self:
         """The same world, in which these BTSs never transmit. They keep their numbers, and their cells their users."""

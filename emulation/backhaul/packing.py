@@ -50,7 +50,9 @@ class Packer:
         if message.user_rate:
             data_bytes += neighbour_data_bytes(self._scenario, message.user_rate)
         payload = len(message.data)
-        if self._stands_for > 1:
+        if self._scenario.keeps_precoders and message.kind is PrecoderCommand:
+            payload -= subband_bytes(message.data)
+        elif self._stands_for > 1:
             payload += round((self._stands_for - 1) * subband_bytes(message.data))
         return Packed(message, payload, link.headers_for(payload), data_bytes)
 

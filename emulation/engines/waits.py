@@ -219,7 +219,12 @@ class _Search:
 
     def _trial(self, timeline: Timeline) -> DryRun:
         scenario = self._scenario
-        learns = self._job.demand or scenario.phy.rate == "nr" or scenario.csi.predict or scenario.control.counts_errors
+        learns = (
+            self._job.demand
+            or scenario.phy.rate == "nr"
+            or scenario.csi.predict
+            or scenario.applied_control.counts_errors
+        )
         timeline = replace(timeline, warmup_slots=_LEARNING_SLOTS if learns else _PLAIN_SLOTS)
         if timeline not in self._trials:
             slots = min(max(_TRIAL_BTS_SLOTS // len(self._job.world.layout.bts), _FEWEST_SLOTS), _MOST_SLOTS)

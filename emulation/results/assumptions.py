@@ -32,9 +32,21 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
         yield Assumption("csi.error_db", "perfect CSI", "every BTS measures its channels without error.")
     elif not job.scenario.uses_pilots:
         yield Assumption("csi.estimation", "CSI without pilots", "weak links are known as well as strong ones.")
-    elif job.scenario.sync.calibrated:
+    elif job.scenario.sync.calibrated and not radio.uplink:
         yield Assumption("sync.calibration_deg", "perfect reciprocity", "every antenna is calibrated without error.")
-    if job.scenario.uses_pilots and not job.frame.tdd:
+    if job.scenario.network.user_centric:
+        yield Assumption(
+            "network.serving", "known statistics", "every node knows its links' covariances, and is sent none."
+        )
+    if radio.uplink:
+        yield Assumption(
+            "radio.direction",
+            "free buffer reports",
+            "a controller knows each user's queue at once, and a BTS the covariance of its interference.",
+            flatters=False,
+        )
+        return
+    if job.scenario.uses_pilots and not (job.frame.tdd or radio.has_blocks):
         yield Assumption(
             "phy.tdd",
             "reciprocity without TDD",
@@ -55,7 +67,7 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
 def _air(job: Job) -> Iterator[Assumption]:
     radio, file = job.scenario.radio, job.world.replayed
     grid = radio.grid
-    if grid.tones == 1 and grid.subband_mhz > 1.001 * SUBBAND_MHZ / grid.slot_ms:
+    if grid.tones == 1 and not radio.has_blocks and grid.subband_mhz > 1.001 * SUBBAND_MHZ / grid.slot_ms:
         key = "radio.fading" if radio.has_prgs else "phy.prg_prbs" if job.scenario.phy.scs_khz else "radio.subbands"
         yield Assumption(
             key,
@@ -63,17 +75,19 @@ def _air(job: Job) -> Iterator[Assumption]:
             f"one report and one precoder fit {grid.subband_mhz:.3g} MHz, which is more than a resource block.",
         )
     if grid.stands_for > 1:
+        key, parts = ("radio.subbands", "blocks") if radio.has_blocks else ("phy.sampled_prgs", "PRGs")
+        sample = f"{grid.subbands} of its {grid.whole_subbands} {parts}"
         yield Assumption(
-            "phy.sampled_prgs",
+            key,
             "a sample of the band",
-            f"{grid.subbands} of its {grid.whole_subbands} PRGs are emulated, and their rates and bytes are scaled up.",
+            f"{sample} are emulated, and their rates and bytes are scaled up.",
             flatters=False,
         )
-    if not (radio.clustered or file):
+    if radio.fading == "rayleigh" and not file:
         yield Assumption(
             "radio.fading", "uncorrelated antennas", "every pair of antennas fades independently.", flatters=False
         )
-    if not (job.world.surround or file):
+    if not (job.world.surround or job.world.file or job.world.network.is_random):
         yield Assumption("network.surround", "no outside interference", "no site sends but those of this network.")
 
 
@@ -94,7 +108,7 @@ def _equipment(job: Job, utilisation: float) -> Iterator[Assumption]:
     if not scenario.control.compute_ms and (wait_ms is None or wait_ms <= (0 if job.world.on_site else link_ms)):
         yield Assumption("control.compute_ms", "free computing", "selection and precoding take no time.")
     clusters_span_sites = any(len(set(layout.site[members].tolist())) > 1 for members in layout.members)
-    if scenario.sync.perfect and (clusters_span_sites or (job.control.joint_rounds and _asks_for_help(job))):
+    if scenario.sync.perfect and not scenario.radio.uplink and (clusters_span_sites or _shares_data(job)):
         yield Assumption("sync.phase_deg", "perfect clocks", "sites that send together agree in phase and frequency.")
     if scenario.control.fallback == "local":
         yield Assumption(
@@ -111,13 +125,16 @@ def _backhaul(job: Job) -> Iterator[Assumption]:
         yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
     if _asks_for_help(job) and _is_ideal(backhaul.inter) and all(own.cluster_link is None for own in outages):
         yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
-    shares_data = _asks_for_help(job) and job.control.joint_rounds
-    if backhaul.split == "none" and (shares_data or not job.world.on_site):
+    if backhaul.split == "none" and (_shares_data(job) or not job.world.on_site):
         yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of any link.")
 
 
 def _asks_for_help(job: Job) -> bool:
-    return job.scenario.control.help != "none" and job.world.cluster_count > 1 and job.timeline.help_period > 0
+    return job.scenario.controllers_talk and job.world.cluster_count > 1 and job.timeline.help_period > 0
+
+
+def _shares_data(job: Job) -> bool:
+    return _asks_for_help(job) and bool(job.control.joint_rounds or (job.scenario.is_linear and job.shares_streams))
 
 
 def _is_ideal(link: LinkSettings) -> bool:

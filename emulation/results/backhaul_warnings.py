@@ -25,7 +25,7 @@ _DIRECTIONS = {
     "peer": _Direction("inter", "between controllers", "let fewer users ask for help"),
 }
 _DEADLINES = {"up": "csi_ms", "down": "precoder_ms", "peer": "request_ms"}
-_REPLIES = ("HelpReply", "JointShare")
+_REPLIES = ("HelpReply", "JointShare", "SharedStreams")
 _ROUTES = {kind.__name__: kind.route.name.lower() for kind in TYPES}
 _LATE_SHARE = 0.02
 _HELD_SHARE = 0.03
@@ -35,7 +35,7 @@ ONE_SLOT_RULE = "Without a speed, a round must end within its slot: set radio.sp
 
 def backhaul_warnings(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
     for direction in _DIRECTIONS:
-        if overloads := list(_overloads(direction, summary)):
+        if overloads := list(_overloads(job, direction, summary)):
             yield from overloads
         else:
             yield from _late(job, direction, summary)
@@ -55,11 +55,15 @@ def _capacity_key(job: Job, direction: str) -> str:
     return f"backhaul.{'inter' if direction == 'peer' else job.fronthaul.tightest}.capacity_mbps"
 
 
-def _overloads(direction: str, summary: dict[str, Any]) -> Iterator[Notice]:
+def _overloads(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]:
     table, ends, cure = _DIRECTIONS[direction]
     links = {table: summary["load"][direction], "shared": summary["load"]["transport"].get(f"shared_{direction}")}
     if summary["scenario"]["backhaul"]["split"] in ORAN_SPLITS and direction != "peer":
         cure = "lower backhaul.iq_bits" + ", or raise csi.period" * (direction == "up")
+    if job.scenario.radio.uplink and direction != "down":
+        cure = "or lower backhaul.iq_bits"
+    elif job.scenario.network.user_centric and direction == "peer":
+        cure = "or raise network.cluster_size"
     for name, link in links.items():
         if link and (load := link["worst_drop_utilisation"]) > 1.01:
             key = f"backhaul.{name}.capacity_mbps"
@@ -123,7 +127,8 @@ def _held_back(job: Job, load: dict[str, Any]) -> Iterator[Notice]:
         return
     key, backhaul = held_back_by(job, load), job.scenario.backhaul
     cure = f"Raise {key}"
-    if key.endswith("capacity_mbps") and backhaul.split == "bits":  # every link carries all of its cluster's data
+    carries_all = backhaul.split == "bits" and not job.scenario.is_linear  # of its cluster's data, on every link
+    if key.endswith("capacity_mbps") and carries_all:
         pattern = job.frame.pattern  # all that is held may be of the longest slots
         lacking_mbps = user_data["held_mbps_per_cluster"] * len(pattern) / (pattern.count("D") or pattern.count("S"))
         sites = getattr(backhaul, job.fronthaul.tightest).capacity_mbps / job.fronthaul.path.capacity_mbps
@@ -137,7 +142,7 @@ def _held_back(job: Job, load: dict[str, Any]) -> Iterator[Notice]:
 
 
 def _iq_load(job: Job) -> str:
-    if job.scenario.backhaul.split != "iq":
+    if job.scenario.backhaul.split != "iq" or job.scenario.radio.uplink:
         return ""
     load = mbps(iq_bytes(job.scenario), job.timeline.slot_ms)
     when = " in a D slot" * job.frame.tdd
@@ -197,7 +202,7 @@ def _given_up(job: Job) -> Iterator[Notice]:
             "a dry run. Lower the links' latency_ms or raise their capacity_mbps. To wait for it anyway, "
             f"set backhaul.deadlines.request_ms and reply_ms.{_one_slot_rule(job)}",
         )
-    if job.control.help != job.scenario.control.help:
+    if job.control.help != job.scenario.applied_control.help:
         yield Notice(
             "control.help",
             "The controllers give soft help in place of joint service, which on these links did worse in a dry run. "

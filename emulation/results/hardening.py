@@ -20,9 +20,11 @@ class Hardening:
     def add(self, delivery: Delivery, share: float) -> None:
         """share: what one bit on each symbol of a subband adds to a rate."""
         rest = np.tril(delivery.rest) + adjoint(np.tril(delivery.rest, -1))
-        np.add.at(self._gains, delivery.positions, delivery.signal.mean(axis=1))
-        np.add.at(self._totals, delivery.positions, (delivery.signal @ adjoint(delivery.signal) + rest).mean(axis=1))
-        counts = np.bincount(delivery.positions, delivery.rates.any(axis=1), len(self._blocks))
+        served = delivery.rates.any(axis=1)
+        users, signal = delivery.positions[served], delivery.signal[served]
+        np.add.at(self._gains, users, signal.mean(axis=1))
+        np.add.at(self._totals, users, (signal @ adjoint(signal) + rest[served]).mean(axis=1))
+        counts = np.bincount(users, minlength=len(self._blocks))
         self._blocks += counts
         self._shares += counts * share
 

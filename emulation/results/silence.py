@@ -26,7 +26,7 @@ def cause_of_silence(job: Job, summary: dict[str, Any]) -> Notice | None:
     cuts_links = any(outage.cluster_link is None for outage in scenario.outages)
     shared = scenario.backhaul.shared
     cures = 'Use a better link, longer backhaul.deadlines, or control.fallback = "local"'
-    if scenario.backhaul.is_oran:
+    if scenario.backhaul.is_oran or scenario.is_linear:
         cures = "Use a better link, or longer backhaul.deadlines"
     for direction, ends in (("up", "from"), ("down", "to")):
         load = summary["load"][direction]

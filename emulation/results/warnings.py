@@ -161,7 +161,7 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
         return cause
     if summary["load"]["user_data"]["held_share"] > _ALL_HELD:
         return Notice(held_back_by(job, summary["load"]), "The links to the BTSs had no room for their data.")
-    if job.scenario.control.scheduler == "msr":
+    if job.scenario.control.scheduler == "msr" and not job.scenario.network.user_centric:
         return Notice("control.scheduler", 'The largest sum rate leaves weak users out: use control.scheduler = "pf".')
     weak = " Some may be too weak for the lowest MCS: see network.association." if summary["phy"] else ""
     if job.demand:

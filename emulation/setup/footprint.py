@@ -33,6 +33,11 @@ def drop_bytes(scenario: Scenario, world: World | None, delay_slots: int = 0) ->
     if scenario.uses_pilots:  # the covariances, and the pilots on their way to every BTS within the horizon
         groups = min(users / clusters, scenario.pilots.ports / rx)
         csi += listed * size * tx * tx * 16 * 6 + tones * groups * seen * rx * tx * 8 * 2
+    if scenario.is_linear:  # statistics and directions for every pair, and in the uplink its slots under way
+        reach = min(bts, 4 * size + 100) if scenario.network.user_centric else size
+        near_users = users * seen / bts
+        csi += (near_users * size + min(near_users, 4 * listed) * reach) * tx * tx * 16 * 5
+        csi += tones * near_users * reach * rx * tx * 16 * (4 + delay_slots) + users * bts * 16 / clusters
     precoders = subbands * (size * tx) ** 2 * 8 * (4 + delay_slots + seen / size)
     scratch = users / clusters * (seen * 120 + rx * size * tx * 64) + (size * tx) ** 2 * 160
     return clusters * (gains + csi + precoders + 100_000) + scratch + (world.channel_bytes if world else 0)

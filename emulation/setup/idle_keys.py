@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 import radio_env.idle_keys
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario, flatten
-from emulation.setup.settings import LINK_PRESETS, SharedLinkSettings
+from emulation.setup.settings import LINK_PRESETS, UNLIMITED_MBPS, LinkSettings, SharedLinkSettings
 from mimo_base.notices import Idle, Notice
 
+_LIMITLESS = LinkSettings(capacity_mbps=UNLIMITED_MBPS)  # as the preset cell_free has it
 _SOFT_KEYS = ("control.soft_share", "control.soft_reply_share", "control.prices_from")
 
 
 def idle_keys(job: Job) -> Iterator[Idle]:
     yield from radio_env.idle_keys.idle_keys(job.world)
-    yield from _control(job)
+    yield from _linear(job) if job.scenario.is_linear else _control(job)
     yield from _backhaul(job)
     yield from _link_layer(job)
     yield from _carrier(job)
@@ -40,8 +41,32 @@ def _changed_keys(scenario: Scenario) -> list[str]:
     return [key for key, value in values.items() if value != defaults.get(key)]
 
 
+def _linear(job: Job) -> Iterator[Idle]:
+    scenario = job.scenario
+    where = "on serving sets" if scenario.network.user_centric else "in the uplink"
+    keys = ["help", "rounds", "sum_terms", "robust", "listening", "wmmse_iterations"]
+    if "precoder" not in job.plugins:
+        keys += ["solver"] if "power" in job.plugins else ["solver", "power"]
+    yield Idle((*_SOFT_KEYS, *(f"control.{key}" for key in keys)), f"{where}; leave it out")
+    if scenario.radio.uplink:
+        yield Idle(("sync", "csi.precoder_bits"), "in the uplink, whose combiners come from pilots within the slot")
+    if not scenario.network.user_centric:
+        return
+    keys = ["control.selection_power", "control.plan_streams", "control.bts_layers"]
+    if not job.plugins:
+        keys += ["control.scheduler", "control.target_rate"]
+    yield Idle(tuple(keys), "on serving sets, where every user with data is served; leave it out")
+    yield Idle(("pilots.assignment", "csi.threshold_db"), "on serving sets, which have a rule of their own for pilots")
+    if not scenario.reports_csi:
+        keys = ["csi.bits", "csi.precoder_bits", "csi.predict", "csi.hold_slots"]
+        yield Idle(tuple(keys), "where no CSI is reported before a slot; leave it out")
+    if not {"precoder", "power"}.isdisjoint(job.plugins):
+        yield Idle(("radio.power_limit",), "on a plug-in, which is held to the budget in each slot")
+
+
 def _control(job: Job) -> Iterator[Idle]:
     scenario, control = job.scenario, job.scenario.control
+    yield Idle(("radio.power_limit",), "in clusters, whose precoders keep to the budget in each slot; leave it out")
     if control.help != "none" and not _help_is_possible(job):
         keys: tuple[str, ...] = _SOFT_KEYS
         # Soft help also chooses the precoder, joint help is one, and other clusters are waited for in any case.
@@ -83,7 +108,7 @@ def _control(job: Job) -> Iterator[Idle]:
 def _backhaul(job: Job) -> Iterator[Idle]:
     scenario, backhaul = job.scenario, job.scenario.backhaul
     if job.world.on_site:
-        keys = (
+        keys: tuple[str, ...] = (
             "backhaul.intra",
             "backhaul.split",
             "backhaul.iq_bits",
@@ -91,18 +116,21 @@ def _backhaul(job: Job) -> Iterator[Idle]:
             "csi.precoder_bits",
             "csi.threshold_db",
         )
+        relayed = ("backhaul.split", "backhaul.iq_bits") if job.scenario.is_linear and job.shares_streams else ()
+        keys = tuple(key for key in keys if key not in relayed)
         yield Idle(keys, "where each controller stands at its site; leave it out")
     if job.world.on_site and all(outage.bts_link is not None for outage in scenario.outages):
         yield Idle(("outages",), "on a bts_link where each controller stands at its site; take the bts down instead")
-    if not _waits_for_help(job):
-        yield Idle(("backhaul.inter",), "when controllers exchange no help; see control.help")
+    if not _waits_for_help(job) and not (scenario.network.user_centric and backhaul.inter == _LIMITLESS):
+        cure = "network.cluster_size" if scenario.network.user_centric else "control.help"
+        yield Idle(("backhaul.inter",), f"when controllers exchange no help; see {cure}")
     if scenario.sends_pilot_samples:
         reason = "where the pilots come up as samples, whose width is backhaul.iq_bits; leave it out"
         yield Idle(("csi.bits", "csi.threshold_db"), reason)
-    if backhaul.split == "7.2a":
+    if backhaul.split == "7.2a" or scenario.keeps_precoders:
         yield Idle(("csi.precoder_bits",), 'where the controller precodes the samples; set backhaul.split = "7.2b"')
     yield Idle(("backhaul.shared.header_bytes", "backhaul.shared.packet_bytes"), "here: packets are backhaul.intra's")
-    if not backhaul.sends_samples:
+    if not (backhaul.sends_samples or job.quantises_uplink):
         yield Idle(
             ("backhaul.iq_bits",), 'on the rates, only on the IQ load shown for comparison; set backhaul.split = "iq"'
         )
@@ -133,7 +161,8 @@ def _carrier(job: Job) -> Iterator[Idle]:
     if scenario.uses_pilots:
         yield Idle(("csi.error_db",), "on estimates from pilots, whose error follows from the pilots; leave it out")
     else:
-        yield Idle(("pilots",), 'without pilots; set csi.estimation = "pilots"')
+        keys = ("pilots.ports", "pilots.assignment") if radio.uplink else ("pilots",)
+        yield Idle(keys, 'without pilots; set csi.estimation = "pilots"')
     if phy.overhead < scenario.overhead:
         yield Idle(("phy.overhead",), f"under the {scenario.overhead:g} that NR needs at least; raise it")
     if "S" not in (phy.tdd or ""):
@@ -150,14 +179,14 @@ def _sync(job: Job) -> Iterator[Idle]:
             ("sync.phase_deg", "sync.frequency_ppb", "sync.timing_ns"),
             "where every site works alone, on one clock; coordinate sites to see it",
         )
-    if not job.timeline.moving:
+    if not job.scenario.radio.moving:
         yield Idle(("sync.frequency_ppb",), "without a speed, since the CSI is then never old; set radio.speed_kmh")
     radio, file = job.scenario.radio, job.world.replayed
-    if not (job.timeline.moving and job.scenario.sync.frequency_ppb):  # an offset in ppb grows with the carrier
+    if not (radio.moving and job.scenario.sync.frequency_ppb):  # an offset in ppb grows with the carrier
         if file and file.carrier_ghz is None and not job.scenario.phy.scs_khz:
             yield Idle(("radio.carrier_ghz",), "on channels from a file, without sync.frequency_ppb; leave it out")
-        if not (radio.absolute or radio.speed_kmh or job.scenario.phy.scs_khz):
-            reason = "under the power law without a speed; set radio.speed_kmh or radio.propagation"
+        if not (radio.by_tr38901 or file or radio.speed_kmh or job.scenario.phy.scs_khz):
+            reason = "under this path loss without a speed; set radio.speed_kmh or radio.propagation"
             yield Idle(("radio.carrier_ghz",), reason)
     if len(radio.grid.tones_hz) == 1:
         key = "phy.sampled_prgs" if radio.has_prgs else "radio.subbands"
@@ -166,7 +195,7 @@ def _sync(job: Job) -> Iterator[Idle]:
 
 def _waits_for_help(job: Job) -> bool:
     """A round does so even if no user has a helper."""
-    return job.scenario.control.help != "none" and job.world.cluster_count > 1
+    return job.scenario.controllers_talk and job.world.cluster_count > 1
 
 
 def _help_is_possible(job: Job) -> bool:

@@ -52,7 +52,8 @@ class Job:
         whole = {"bits": FLOAT_BITS, "precoder_bits": None, "threshold_db": None}
         if self.world.on_site or self.scenario.sends_pilot_samples:
             return csi.model_copy(update=whole)
-        return csi.model_copy(update={"precoder_bits": FLOAT_BITS}) if self.scenario.backhaul.is_oran else csi
+        keeps_precoders = self.scenario.backhaul.is_oran or self.scenario.keeps_precoders
+        return csi.model_copy(update={"precoder_bits": FLOAT_BITS}) if keeps_precoders else csi
 
     @cached_property
     def fronthaul(self) -> Fronthaul:

@@ -23,8 +23,6 @@ def _refusals(scenario: "Scenario") -> Iterator[str]:
         yield from _on_serving_sets(scenario)
     elif not uplink and control.precoder in LINEAR:
         yield f'control.precoder: {control.precoder} precodes on serving sets; set {_SETS}, or use "wmmse"'
-    elif not uplink and scenario.radio.power_limit == "average":
-        yield f'radio.power_limit: "average" needs {_SETS}, since the precoders of a cluster fill each slot\'s budget'
     if uplink:
         yield from _in_the_uplink(scenario)
     if scenario.is_linear and control.fallback == "local":

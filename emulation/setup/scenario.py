@@ -144,6 +144,11 @@ class Scenario(Settings):
         return self.backhaul.is_oran and self.uses_pilots
 
     @property
+    def keeps_precoders(self) -> bool:
+        """Whether a controller of serving sets sends IQ samples in their place."""
+        return self.network.user_centric and self.backhaul.split == "iq" and not self.radio.uplink
+
+    @property
     def weight_bits(self) -> int | None:
         """The mantissas of O-RAN's weights, if any are sent."""
         bits = min(self.csi.precoder_bits or self.backhaul.iq_bits, oran.UNCOMPRESSED_BITS)
@@ -167,7 +172,9 @@ class Scenario(Settings):
             return 0.0
         frame = self._pattern
         if self.phy.block_symbols:
-            return self.pilots.ports / (self.phy.block_symbols * self.report_period * frame.mean_downlink_share)
+            in_every_block = self.radio.uplink or not self.radio.moving
+            slots = 1 if in_every_block else self.report_period * frame.mean_downlink_share
+            return self.pilots.ports / (self.phy.block_symbols * slots)
         free = frame.special_uplink if "S" in frame.pattern else 0
         symbols = max(self.pilot_symbols - free, 0)
         return symbols / (frame.sounding_period(self.csi.period) * SYMBOLS * frame.mean_downlink_share)

@@ -65,7 +65,8 @@ def tuning_table(tuning: dict[str, Any]) -> list[list[str]]:
     for trial in tuning["tried"]:
         mark = "chosen" if trial["settings"] == tuning["chosen"] else "failed" if trial["failed"] else ""
         figures = (number(trial["figures"].get(name)) for name in names)
-        rows.append([standalone_settings(trial["settings"]).removeprefix("the precoder "), *figures, mark])
+        settings = standalone_settings(trial["settings"], tuning.get("direction"))
+        rows.append([settings.removeprefix("the precoder "), *figures, mark])
     return rows
 
 

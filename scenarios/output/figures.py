@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from emulation.setup.settings import ORAN_SPLITS
+from mimo_mac.settings import LOCAL
 from scenarios.output.console import printable
 
 RATE_NAMES = {
@@ -143,7 +144,7 @@ def extent(summary: dict[str, Any]) -> str:
     length = f"{counted(run['drops'], 'drop')} of {counted(run['slots'], 'slot')}"
     if warmup := summary["timing"].get("warmup_slots"):
         length += f" after a warm-up of {warmup:,}"
-    return f"{stations}, {users}; {length}, {network['bandwidth_mhz']:g} MHz"
+    return f"{stations}, {users}; {length}, {network['bandwidth_mhz']:g} MHz" + ", uplink" * _is_uplink(summary)
 
 
 def carrier(summary: dict[str, Any]) -> list[str]:
@@ -158,7 +159,8 @@ def carrier(summary: dict[str, Any]) -> list[str]:
         sample = f", of which {used['emulated_subbands']} emulated" * (used["emulated_subbands"] < used["prgs"])
         parts.append(counted(used["prgs"], "PRG") + sample)
     if phy["tdd"]:
-        parts.append(f"{phy['tdd']}, which is {used['downlink_share']:.1%} downlink")
+        direction = "uplink" if _is_uplink(summary) else "downlink"
+        parts.append(f"{phy['tdd']}, which is {used[f'{direction}_share']:.1%} {direction}")
     return [f"Carrier: {'; '.join(parts)}. Rates are over the whole bandwidth and all the time."]
 
 
@@ -197,22 +199,37 @@ def working_alone(share: float | None) -> list[str]:
     return [] if share is None else [f"The BTSs worked alone in {share:.1%} of their slots."]
 
 
+def _on_serving_sets(summary: dict[str, Any]) -> bool:
+    return bool(summary["scenario"]["network"].get("serving") == "user_centric")
+
+
+def _is_uplink(summary: dict[str, Any]) -> bool:
+    return bool(summary["scenario"]["radio"].get("direction") == "uplink")
+
+
+def asks_for_help(summary: dict[str, Any]) -> bool:
+    linear = _on_serving_sets(summary) or _is_uplink(summary)
+    return summary["scenario"]["control"]["help"] != "none" and not linear
+
+
 def is_coordinated(summary: dict[str, Any]) -> bool:
     """Whether some BTSs share a controller, or some user may be helped."""
-    network, helps = summary["network"], summary["scenario"]["control"]["help"] != "none"
+    network, helps = summary["network"], asks_for_help(summary) or _on_serving_sets(summary)
     return bool(network["clusters"] < network["sites"] or (helps and network["edge_share"]))
 
 
-def standalone_settings(keys: Mapping[str, Any]) -> str:
+def standalone_settings(keys: Mapping[str, Any], direction: str | None) -> str:
     """What a comparison tunes in its standalone BTSs."""
     precoder, streams = keys["control.precoder"], keys["control.plan_streams"]
     iterations = f" with {counted(keys['control.wmmse_iterations'], 'iteration')}" if precoder == "wmmse" else ""
+    if precoder in LOCAL:
+        return f"{precoder}, with each user served by its master alone"
+    sending = [f"the precoder {precoder}{iterations}", f"the power scheme {keys['control.power']}"]
     parts = [
-        f"the precoder {precoder}{iterations}",
-        f"the power scheme {keys['control.power']}",
+        *(sending if direction != "uplink" else ["MMSE combining that rejects interference"]),
         f"{counted(streams, 'planned stream')} a user" if streams else "all streams",
         f"selection power {keys['control.selection_power']}",
-        *(["an estimate of the CSI's error"] if keys["control.robust"] else []),
+        *(["an estimate of the CSI's error"] if keys["control.robust"] and direction != "uplink" else []),
         *([f"listening at {keys['control.listening']:g} times the price"] if keys.get("control.listening") else []),
         *(["prediction"] if keys["csi.predict"] else []),
     ]
@@ -240,7 +257,9 @@ def mbps_per_site(summary: dict[str, Any]) -> float:
 def transport(summary: dict[str, Any]) -> list[str]:
     """Sentences on what O-RAN's fronthaul and the shared links carry, if there are any."""
     sentences, split, parts = [], summary["scenario"]["backhaul"]["split"], summary["fronthaul"]
-    if split in ORAN_SPLITS:
+    if _is_uplink(summary) and parts["uplink_mbps_per_bts"]:
+        sentences.append(f"A BTS sends {rounded(parts['uplink_mbps_per_bts'])} Mbit/s up to its controller.")
+    elif split in ORAN_SPLITS:
         down = [f"{rounded(parts[f'{part}_mbps_per_bts'])} of {part}" for part in ("samples", "weights", "headers")]
         sentences.append(
             f"Split {split}, in Mbit/s: a BTS is sent {listed(down)}. "
@@ -278,7 +297,12 @@ def timing(summary: dict[str, Any]) -> str:
     """How old the CSI was."""
     times, radio = summary["timing"], summary["scenario"]["radio"]
     if times["csi_age_ms"] is None:
-        return "No precoder went on air."
+        return "No user was granted a slot." if _is_uplink(summary) else "No precoder went on air."
+    if _is_uplink(summary):
+        age = f" Users were scheduled on CSI that was {rounded(times['csi_age_ms'])} ms old." * bool(
+            times["csi_age_ms"]
+        )
+        return f"The combiners come from pilots within each slot.{age}"
     mean, most = rounded(times["csi_age_ms"]), rounded(times["csi_age_max_ms"])
     age = f"CSI age at transmission: {mean} ms" + ("" if most == mean else f", and {most} ms at most")
     frozen = radio["speed_kmh"] is None and not radio.get("channels") and not times["csi_age_max_ms"]

@@ -6,6 +6,7 @@ from scenarios.output.console import printable
 from scenarios.output.figures import (
     RATE_NAMES,
     alone_share,
+    asks_for_help,
     block_errors,
     busiest_links,
     carrier,
@@ -66,7 +67,7 @@ def _backhaul(summary: dict[str, Any]) -> list[str]:
 
 def _help(summary: dict[str, Any]) -> list[str]:
     policy, helped = summary["scenario"]["control"]["help"], summary["help"]
-    if policy == "none":
+    if not asks_for_help(summary):
         return []
     return [
         f"Help ({printable(policy)}), per cluster and slot: {helped['requests']:.2f} requests, "

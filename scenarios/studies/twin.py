@@ -20,7 +20,9 @@ def sites_alone(twin: Scenario, scenario: Scenario) -> Scenario:
     One BTS cannot tell swf from opt, so its tuning has no say between those two.
     """
     power = "swf" if scenario.control.power == "swf" and twin.control.power == "opt" else twin.control.power
-    return twin.changed(network={"standalone": False, "regroup": 1, "association": "signal"}, control={"power": power})
+    network: dict[str, object] = {"standalone": False, "regroup": 1, "association": "signal", "serving": "cluster"}
+    precoder = "wmmse" if twin.network.user_centric else twin.control.precoder
+    return twin.changed(network=network, control={"power": power, "precoder": precoder})
 
 
 def standalone_twin(scenario: Scenario) -> Scenario:
@@ -40,16 +42,19 @@ def standalone_twin(scenario: Scenario) -> Scenario:
     control = scenario.control.for_one_site(rx, robust=has_csi_errors(scenario))
     outages: tuple[Outage, ...] = tuple(outage for outage in scenario.outages if outage.bts is not None)
     twin = scenario.model_copy(update={"control": control, "backhaul": BackhaulSettings(), "outages": outages})
-    network, csi, listens = defaults.network, defaults.csi, scenario.uses_pilots or scenario.control.listens
+    network, csi = defaults.network, defaults.csi
+    listens = (scenario.uses_pilots or scenario.control.listens) and not radio.uplink
     return twin.changed(
         network={
             "standalone": True,
+            "serving": "cluster",
             "regroup": None,
             "signal_window_db": _LISTENING_WINDOW_DB if listens else 0.0,
             "association": network.association,
             "coordination_distance": network.coordination_distance,
         },
         control={"listening": float(listens)},
+        pilots={"assignment": "greedy"} if scenario.network.user_centric else {},
         sync=dict.fromkeys(("phase_deg", "frequency_ppb", "timing_ns"), 0.0),
         placement={"bts_per_actor": None, "bts_location": None},
         csi={key: getattr(csi, key) for key in ("bits", "precoder_bits", "threshold_db", "hold_slots", "watch_list")},

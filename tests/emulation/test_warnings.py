@@ -69,6 +69,10 @@ LINK = {
 OTHER_VALUES = {
     "run": {"seed": 2, "drops": 2, "slots": 5, "warmup_slots": 2},
     "network": {
+        "layout": "random",
+        "bts": 9,
+        "area_m": 500,
+        "serving": "user_centric",
         "cluster_size": 1,
         "clusters": 1,
         "users_per_cell": 4,
@@ -116,6 +120,9 @@ OTHER_VALUES = {
         "tr38901_version": 19,
         "vertical_spacing": 0.8,
         "car_speed_kmh": 60,
+        "direction": "uplink",
+        "angle_spread_deg": 5,
+        "power_limit": "average",
     },
     "control": {
         "scheduler": "msr",
@@ -152,7 +159,7 @@ OTHER_VALUES = {
     "pilots": {"ports": 8, "assignment": "greedy", "power_dbm": 0, "p0_dbm": -90, "alpha": 1, "noise_figure_db": 9},
     "phy": {"rate": "nr", "target_bler": 0.2, "harq_retries": 1, "gap_db": 4, "overhead": 0.1}
     | {"scs_khz": 30, "tdd": "DDDSU", "special_symbols": [6, 4, 4], "prg_prbs": 2, "sampled_prgs": 1}
-    | {"max_layers": 1, "harq_processes": 2, "ack_slots": 4},
+    | {"max_layers": 1, "harq_processes": 2, "ack_slots": 4, "block_symbols": 180},
     "traffic": {"model": "xr", "load_mbps": 1, "file_kb": 1, "arrivals": "missing.csv", "queue_kb": 1, "budget_ms": 5},
     "sync": {"phase_deg": 10, "frequency_ppb": 100, "timing_ns": 100, "calibration_deg": 5, "calibration_db": 1},
     "backhaul": {"split": "iq", "iq_bits": 4},

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from .case import columns, run, watched
-from .law import law, require
+from .law import exempt_if, law, require
 
 _STATUSES = ("on_time", "late", "lost", "in_flight")
 
@@ -115,27 +115,47 @@ def no_message_outruns_its_link(case):
 
 @law()
 def the_carrier_holds_what_is_sent(case):
-    """A slot without a downlink delivers nothing, and under nr no user gets more than TS 38.306's peak rate."""
+    """A slot of the other direction delivers nothing, and under nr no user gets more than TS 38.306's peak rate."""
     result = run(case)
     slots, pattern = columns(result, "slots"), case["phy.tdd"] or "D"
-    uplink = np.array([pattern[slot % len(pattern)] == "U" for slot in slots["slot"]])
-    require(not slots["sum_rate"][uplink].any() and not slots["active_bts"][uplink].any(), "a U slot has a downlink")
+    others = "DS" if case.scenario.radio.uplink and case["phy.tdd"] else "U"
+    idle = np.array([pattern[slot % len(pattern)] in others for slot in slots["slot"]])
+    require(not slots["sum_rate"][idle].any() and not slots["active_bts"][idle].any(), "data goes the wrong way")
     if case["phy.rate"] == "nr":
         carrier, layers = result.summary["carrier"], case["phy.max_layers"] or case["radio.rx_antennas"]
         prbs = carrier["prbs"] or result.summary["network"]["bandwidth_mhz"] * 106 / 20
-        peak_mbps = layers * 8 * 948 / 1024 * prbs * 168 * 0.86 / carrier["slot_ms"] / 1000
+        usable = 0.92 if case.scenario.radio.uplink else 0.86
+        peak_mbps = layers * 8 * 948 / 1024 * prbs * 168 * usable / carrier["slot_ms"] / 1000
         most_mbps = columns(result, "users")["rate_mbps"].max()
         require(most_mbps <= 1.06 * peak_mbps, f"a user gets {most_mbps} Mbit/s, and the peak rate is {peak_mbps}")
 
 
-@law()
+@law(where=lambda case: case.scenario.is_linear)
+def hardening_is_a_lower_bound(case):
+    """A user who has a rate has a hardening rate above 0, and no higher than that rate."""
+    users = columns(run(case), "users")
+    exempt_if(case.has_traffic or case["phy.rate"] == "nr", "the bound is for full buffers and Shannon's rates")
+    rates, bounds = users["rate"], users["hardening_rate"]
+    require(((bounds > 0) | (rates < 1e-6)).all() and (bounds <= rates * (1 + 1e-9)).all(), f"{bounds} beside {rates}")
+
+
+@law(where=lambda case: case.scenario.network.user_centric and case.scenario.control.is_local)
+def local_schemes_send_no_csi(case):
+    sent = run(case).summary["backhaul"]
+    require(not sent["CsiReport"]["messages"] and "UplinkSamples" not in sent, "a BTS sends channels or samples")
+
+
+@law(where=lambda case: not case.scenario.radio.uplink)
 def power_is_within_budget(case):
     """In the dumped slot, no BTS radiates more than its budget, and one that is off radiates nothing."""
     seen = watched(case)
     streams = [seen.dump[name] for name in ("precoder", "ignored_precoder") if name in seen.dump]
     power = sum((np.abs(own.astype(complex)) ** 2).sum(axis=(0, 2, 3)) for own in streams)
     power += seen.dump["distortion"].sum(axis=1)
-    require(power.max() <= 1 + 1e-4, f"BTS {power.argmax()} radiates {power.max()} in slot {seen.dumped_slot}")
+    on_average = case.scenario.network.user_centric and case["radio.power_limit"] == "average"
+    require(
+        on_average or power.max() <= 1 + 1e-4, f"BTS {power.argmax()} radiates {power.max()} in slot {seen.dumped_slot}"
+    )
     for outage in case["outages"]:
         if outage["bts"] is not None and outage["first_slot"] <= seen.dumped_slot <= outage["last_slot"]:
             require(power[outage["bts"]] == 0, f"BTS {outage['bts']} is off in slot {seen.dumped_slot}, and radiates")

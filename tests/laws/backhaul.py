@@ -42,7 +42,8 @@ def _improvements(case):
     if case["phy.rate"] == "nr" and case["phy.harq_processes"] < 32:
         better["phy.harq_processes"] = 32
     better |= {key: case[key] / 4 for key in ("sync.calibration_deg", "sync.calibration_db") if case[key]}
-    widths = ["csi.bits", "csi.precoder_bits", *(["backhaul.iq_bits"] if case.scenario.backhaul.sends_samples else [])]
+    sends_samples = case.scenario.backhaul.sends_samples or case.scenario.radio.uplink
+    widths = ["csi.bits", "csi.precoder_bits", *(["backhaul.iq_bits"] if sends_samples else [])]
     return better | {key: min(2 * case[key], 16) for key in widths if (case[key] or 32) < 16}
 
 
@@ -111,6 +112,8 @@ def _sweeps(case):
         del middles["radio.bandwidth_mhz"]
     sweeps = {key: [float(f"{middle * 1.15**n:.3g}") for n in range(-2, 3)] for key, middle in middles.items()}
     power = "radio.power_dbm" if case.scenario.radio.absolute else "radio.edge_snr_db"
+    if case.scenario.radio.uplink:
+        power = "pilots.power_dbm"
     return sweeps | {power: [case[power] + n for n in range(-2, 3)]}
 
 

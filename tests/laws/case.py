@@ -140,6 +140,10 @@ def watched(case):
     slots = [slot for slot in range(case["run.slots"]) if case.scenario.frame.downlink_share(slot)]
     slot = slots[case["run.seed"] % len(slots)]
     with new_folder() as folder:
+        if case.scenario.radio.uplink:  # which has no dump
+            return Watched(
+                in_memory(run_into(folder, case.scenario, "local", None, False, True, None, Watcher())), {}, slot
+            )
         result = run_into(folder, case.scenario, "local", None, False, True, slot, Watcher())
         with np.load(folder / f"slot_{slot}.npz") as dump:
             return Watched(in_memory(result), dict(dump), slot)

@@ -75,6 +75,7 @@ class _Draft:
         self._carrier()
         self._pilots()
         self._transport()
+        self._cell_free()
         return Case(self.keys)
 
     def _antennas(self):
@@ -372,6 +373,49 @@ class _Draft:
             self.maybe(0.2, f"{SHARED}.header_bytes", 66)
             self.maybe(0.2, f"{SHARED}.packet_bytes", 8972)
             self.maybe(0.2, f"{SHARED}.preset", "fibre3" if self.moving else "ideal")
+
+    def _cell_free(self):
+        keys = self.keys
+        if "network.clusters" in keys and self.maybe(0.25, "network.layout", "random"):
+            sites = self.set("network.bts", keys.pop("network.clusters") * keys["network.cluster_size"])
+            self.set("network.area_m", round(1.6 * keys.pop("network.radius_m", 300) * math.sqrt(sites)))
+            keys.pop("network.surround", None)
+            if not keys.get("traffic.arrivals") and sites > 1:
+                self.maybe(0.4, "network.users_per_cell", 0.7, 1.5)
+        if keys.get("radio.fading") != "tr38901" and "radio.channels" not in keys:
+            if self.maybe(0.2, "radio.fading", "local_scattering"):
+                self.maybe(0.5, "radio.angle_spread_deg", 0, 5, 40)
+            if keys.get("radio.propagation") == "umi":
+                self.maybe(0.5, "radio.propagation", "cell_free")
+        if "phy.scs_khz" not in keys and "radio.channels" not in keys and self.mhz >= 5:
+            self.maybe(0.15, "phy.block_symbols", 200, 500)
+        on_sets = self.maybe(0.22, "network.serving", "user_centric")
+        uplink = self.maybe(0.25, "radio.direction", "uplink")
+        if on_sets or uplink:
+            self._linear(on_sets, uplink)
+
+    def _linear(self, on_sets, uplink):
+        """It takes back the keys that are refused there."""
+        keys = self.keys
+        keys.pop("control.fallback", None)
+        is_oran = keys.get("backhaul.split") in ("7.2a", "7.2b")
+        if uplink or ":" not in keys.get("control.precoder", "") or self.chance(0.5):
+            self.set("control.precoder", "p_mmse", "p_mmse", *(() if is_oran else ("lp_mmse", "lp_mmse", "mr")))
+        is_local = keys["control.precoder"] in ("lp_mmse", "mr")
+        if uplink or is_local:
+            keys.pop("control.power", None)
+        if on_sets:
+            self.set("csi.estimation", "pilots")
+            self.set("pilots.ports", *(self.rx * groups for groups in (1, 2, 4, 10)))
+            self.maybe(0.6, "radio.power_limit", "average")
+        if uplink:
+            bits = self.maybe(0.5, "backhaul.iq_bits", 2, 4, 8, 9) or keys.get("backhaul.iq_bits", 16)
+            if self.chance(0.8):
+                streams = max(self.tx, self.users * self.rx if is_local else 0)
+                need_mbps = 2 * bits * streams * self.mhz * self.between(0.8, 20) + 100
+                self.set("backhaul.intra.capacity_mbps", round(need_mbps * (1 if self.moving else 30)))
+        elif is_local and keys.get("backhaul.split") == "iq":
+            del keys["backhaul.split"]
 
     def _placement(self):
         self.maybe(0.2, "placement.wave_drops", 1, 2, 8)

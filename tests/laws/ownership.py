@@ -24,6 +24,8 @@ def the_recorder_only_reads(case):
 
 
 def _link_changes(case):
+    if case.scenario.is_linear:  # which has no fallback
+        return {}
     if build_job(case.without("backhaul").scenario).world.on_site or not run(case).summary["load"]["up"]["links"]:
         return {}
     changes = {"coarse samples": {"backhaul.split": "iq", "backhaul.iq_bits": 2}}
@@ -45,7 +47,7 @@ def a_bts_alone_owes_nothing_to_its_links(case, change):
     require(share == 1 or not columns(second, "slots")["alone_bts"].any(), f"alone_share is {share}", plain | keys)
 
 
-@law(where=lambda case: case["control.help"] == "joint")
+@law(where=lambda case: case["control.help"] == "joint" or case.scenario.network.user_centric)
 def shared_data_is_data_that_is_sent(case):
     """Each helper of a user gets at most that user's bits."""
     result = run(case)

@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from cluster_ctrl.controller import Controller
 from emulation.engines.local import run_drop
 from emulation.results.recorder import Recorder
-from emulation.rounds.radio import Radio
 from emulation.rounds.stations import LocalHost
 from emulation.setup.plugin_code import shipping
 from messages import Message, decode, encode
+from radio_env.users.users import Users
 
 _CONTROLLER_CALLS = (
     *("receive", "enqueue", "hear", "forget_rounds"),
-    *("schedule", "answer", "combine", "improve", "precode"),
+    *("schedule", "answer", "combine", "improve", "precode", "relay", "decode"),
 )
 
 
@@ -56,8 +56,8 @@ def _bytes(value):
 
 def _call(controller, method, arguments, options):
     """What the controller sends, with the users' data that goes with its commands."""
-    outbox = method(controller, *arguments, **options)
-    return outbox, _bytes([outbox, controller.outcomes.get(arguments[0]) if method.__name__ == "precode" else None])
+    outbox, closes = method(controller, *arguments, **options), method.__name__ in ("precode", "decode")
+    return outbox, _bytes([outbox, controller.outcomes.get(arguments[0]) if closes else None])
 
 
 def record(job):
@@ -124,15 +124,15 @@ def nodes_that_differ(job):
 
 def rates_on_air(job, recorded):
     """Every user's rate in every slot of one drop, read from the air, with the recorder on or off."""
-    rates, deliver = [], Radio.deliver
+    rates, receive = [], Users.receive
 
     def delivered(*arguments):
-        received = deliver(*arguments)
-        rates.append(received.reception.rates.tobytes())
-        return received
+        reception = receive(*arguments)
+        rates.append(reception.rates.tobytes())
+        return reception
 
     with ExitStack() as stack, threadpool_limits(1):
-        stack.enter_context(mock.patch.object(Radio, "deliver", delivered))
+        stack.enter_context(mock.patch.object(Users, "receive", delivered))
         if not recorded:
             stack.enter_context(mock.patch.multiple(Recorder, add_slot=lambda *_: None, take_rows=lambda *_: []))
         run_drop(job, 0)

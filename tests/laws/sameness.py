@@ -111,7 +111,8 @@ def only_power_per_hertz_counts(case, way):
     }
     # NR has only some bandwidths, sizes its blocks in steps, and limits the users' power.
     case = on_limitless_links(case).without("traffic", "phy.scs_khz", "phy.prg_prbs", "phy.sampled_prgs")
-    if case["csi.estimation"] == "pilots":
+    case = case.without("phy.block_symbols")  # a narrow band has few blocks
+    if case["csi.estimation"] == "pilots" or case.scenario.radio.uplink:
         scaled["pilots.power_dbm"] = case["pilots.power_dbm"] + 10 * math.log10(factor)
     if case["radio.fading"] == "tr38901" or case["radio.channels"]:  # subbands that lie further apart fade less alike
         case |= {"radio.subbands": 1}

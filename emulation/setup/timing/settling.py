@@ -25,7 +25,7 @@ def warmup_slots(scenario: Scenario, world: World, round_ms: float, replays: boo
     if scenario.network.user_centric:
         slots = _for_serving_sets(scenario, round_ms)
     learns = scenario.uses_pilots or (scenario.applied_control.counts_errors and scenario.radio.moving)
-    if scenario.csi.predict or (learns and not scenario.network.user_centric):
+    if (scenario.csi.predict and scenario.reports_csi) or (learns and not scenario.network.user_centric):
         slots = max(slots, min(_LEARNING_REPORTS * scenario.report_period, _MOST))
     if scenario.control.fallback == "local":  # the controller must have heard how its commands fare, and have acted
         slots = max(slots, min(_FEWEST + round(3 * round_ms / scenario.radio.slot_ms), _MOST))
@@ -58,7 +58,7 @@ def _for_serving_sets(scenario: Scenario, round_ms: float) -> int:
     radio = scenario.radio
     slots = _LEARNING_BLOCKS / radio.shape.subbands / scenario.frame.downlink_slot_share
     if radio.doppler_hz:
-        slots /= min(2 * radio.doppler_hz * radio.slot_ms / 1000, 1)
+        slots = max(slots, min(slots * 500 / (radio.doppler_hz * radio.slot_ms), _MOVING_SLOTS))
     if "scheduler" in scenario.control.plugins():
         slots = max(slots, _FEWEST)
     return min(round(max(slots, _FEWEST_ON_SETS) + 2 * round_ms / radio.slot_ms), _MOST)
@@ -66,6 +66,8 @@ def _for_serving_sets(scenario: Scenario, round_ms: float) -> int:
 
 def _served_at_once(scenario: Scenario, world: World) -> float:
     """In the mean over all slots."""
+    if scenario.network.user_centric:
+        return world.user_count * scenario.frame.downlink_slot_share
     layers = min(scenario.radio.tx_antennas, scenario.control.bts_layers or math.inf)
     return len(world.layout.bts) * layers / scenario.radio.rx_antennas * scenario.frame.downlink_slot_share
 

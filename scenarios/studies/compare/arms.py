@@ -33,7 +33,7 @@ def _has_backhaul(job: Job) -> bool:
     """Whether a link or a wait can touch the figures."""
     scenario = job.scenario
     waits = scenario.backhaul.deadlines != BackhaulSettings().deadlines or scenario.csi.hold_slots is not None
-    return waits or not job.world.on_site or scenario.control.help != "none"
+    return waits or not job.world.on_site or scenario.controllers_talk
 
 
 def jobs_of(scenario: Scenario, execution: Execution) -> dict[str, Job]:

@@ -42,7 +42,7 @@ def _steps(job: Job) -> Iterator[_Step]:
         yield _Step("PRGs", {"phy": {"prg_prbs": 1, "sampled_prgs": grid.subbands}})
     if job.world.doppler_hz and not job.world.replayed:
         yield _Step("ageing", {"radio": {"speed_kmh": 0.0, "car_speed_kmh": 0.0}})
-    if not (scenario.sync.calibrated and scenario.sync.perfect):
+    if not (scenario.radio.uplink or (scenario.sync.calibrated and scenario.sync.perfect)):
         yield _Step(
             "calibration" if scenario.sync.perfect else "calibration and clocks", {"sync": dict(Scenario().sync)}
         )

@@ -39,7 +39,8 @@ def _bound_by_location(summary: dict[str, Any]) -> bool:
     """Whether a user may hear a BTS outside its cluster best, and yet has to stay."""
     network = summary["scenario"]["network"]
     has_rivals = summary["network"]["clusters"] > 1 or network["surround"]
-    return bool(has_rivals and network["association"] == "location" and not network["standalone"])
+    chooses = network["standalone"] or network["serving"] == "user_centric"
+    return bool(has_rivals and network["association"] == "location" and not chooses)
 
 
 def _handicaps(summary: dict[str, Any]) -> list[str]:

@@ -39,7 +39,7 @@ class Links(NamedTuple):
 
 def is_planned(scenario: Scenario) -> bool:
     """Whether a comparison ends with a plan without being asked."""
-    return scenario.network.sites is not None and scenario.phy.scs_khz is not None
+    return scenario.network.sites is not None and scenario.phy.scs_khz is not None and not scenario.is_linear
 
 
 class Purchase:

@@ -9,6 +9,7 @@ from emulation.results.folder import claim, read_json, write_json
 from emulation.results.tables import FORMAT
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
+from mimo_base.errors import InputError
 from scenarios.execution import Execution
 from scenarios.output.figures import ARM_NAMES
 from scenarios.output.plan_text import plan_verdict
@@ -36,6 +37,7 @@ def run_comparison(
     scenario: Scenario, extras: Extras, folder: Path, execution: Execution, watcher: Watcher
 ) -> dict[str, Any]:
     """Returns the content of comparison.json."""
+    _check_extras(scenario, extras)
     jobs = jobs_of(scenario, execution)
     search = Search(jobs["scenario"], scenario, extras.question, execution) if extras.question else None
     plans = is_planned(scenario) and extras == Extras() if extras.plan is None else extras.plan
@@ -71,5 +73,15 @@ def run_comparison(
     return comparison
 
 
+def _check_extras(scenario: Scenario, extras: Extras) -> None:
+    if extras.plan and scenario.is_linear:
+        raise InputError(
+            "--plan: it weighs splits and clusters for the downlink of clusters. On serving sets and in the uplink, "
+            "use --find backhaul.intra.capacity_mbps or --find backhaul.iq_bits"
+        )
+    if extras.breakdown and scenario.network.user_centric:
+        raise InputError("--breakdown: it starts from a radio without pilots, and serving sets follow from the pilots")
+
+
 def _reaches_beyond_sectored_sites(job: Job) -> bool:
-    return job.world.layout.has_sectors and (job.scenario.control.help != "none" or not job.world.on_site)
+    return job.world.layout.has_sectors and (job.scenario.controllers_talk or not job.world.on_site)

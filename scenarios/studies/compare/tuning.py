@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from emulation.setup.scenario import Scenario
 from mimo_mac.algorithms.selection_power import AUTO_SHARE
-from mimo_mac.settings import BUILT_IN
+from mimo_mac.settings import BUILT_IN, LINEAR, LOCAL
 from scenarios.output.figures import less_is_better
 from scenarios.studies.twin import has_csi_errors
 
@@ -37,7 +37,7 @@ class Choice(NamedTuple):
         """The scenario's own, as one BTS can use them. For it, team is wmmse and swf is opt."""
         control = scenario.control
         return cls(
-            precoder="wmmse" if control.precoder == "team" else control.name_of("precoder"),
+            precoder="wmmse" if control.precoder in ("team", *LINEAR) else control.name_of("precoder"),
             power="opt" if control.power == "swf" else control.power,
             plan_streams=control.plan_streams if (control.plan_streams or 0) < scenario.radio.rx_antennas else None,
             selection_power=control.selection_power,
@@ -48,8 +48,9 @@ class Choice(NamedTuple):
         )
 
     def applied_to(self, twin: Scenario) -> Scenario:
-        control = self._asdict()
-        return twin.changed(csi={"predict": control.pop("predict")}, control=control)
+        """Under a local scheme, a BTS serves all its users at once."""
+        control, serving = self._asdict(), "user_centric" if self.precoder in LOCAL else "cluster"
+        return twin.changed(csi={"predict": control.pop("predict")}, control=control, network={"serving": serving})
 
     def flat(self) -> dict[str, Any]:
         """By the scenario's keys, with a plug-in by its name."""
@@ -80,13 +81,19 @@ class Tuning:
         self.best = Choice.of(twin)
         self.tried: dict[Choice, Figures] = {}
 
-    def run(self, own: Choice) -> None:
-        self._try(own)
+    def run(self, own: Choice, local_schemes: bool = False) -> None:
+        """local_schemes: whether to try those of serving sets too, with each user's set cut down to its master."""
+        uplink = self._twin.radio.uplink  # there a BTS alone has one best combiner, and the users set their power
+        if not uplink:
+            self._try(own)
         self._streams()
         self._selection()
-        self._precoder_and_power()
+        if not uplink:
+            self._precoder_and_power()
         self._knowledge()
         self._listening()
+        if local_schemes:
+            self._try(*(Choice.of(self._twin)._replace(precoder=name, listening=0.0) for name in LOCAL))
 
     def _try(self, *choices: Choice) -> bool:
         """Whether one of them has become the best."""
@@ -138,4 +145,5 @@ class Tuning:
             return
         if self._twin.radio.moving:
             self._try(self.best._replace(predict=not self.best.predict))
-        self._try(self.best._replace(robust=not self.best.robust))
+        if not self._twin.radio.uplink:
+            self._try(self.best._replace(robust=not self.best.robust))

@@ -49,7 +49,8 @@ def _shortened(twin: Job) -> Scenario:
         "warmup_slots": twin.timeline.warmup_slots,
     }
     outages = tuple(outage for outage in scenario.outages if outage.first_slot < slots)
-    return scenario.model_copy(update={"outages": outages}).changed(run=dict(size))
+    blocks: dict[str, object] = {"subbands": 1} if scenario.radio.has_blocks and not scenario.radio.moving else {}
+    return scenario.model_copy(update={"outages": outages}).changed(run=dict(size), radio=blocks)
 
 
 def _trial_drop(job: Job, drop: int) -> _Tables | str:
@@ -103,9 +104,10 @@ class Twins:
             return [outcome["figures"] for outcome in outcomes]
 
         search = Tuning(start, measure)
-        search.run(Choice.of(jobs["scenario"].scenario))
+        search.run(Choice.of(jobs["scenario"].scenario), jobs["scenario"].scenario.network.user_centric)
         tuning = {
             "chosen": search.best.flat(),
+            "direction": start.radio.direction,
             "run": short.run.model_dump(),
             "tried": [
                 {"settings": choice.flat(), "figures": figures, "failed": failures[choice]}

@@ -153,7 +153,8 @@ def _twin(comparison: dict[str, Any]) -> Iterator[str]:
     if not (tuning := comparison["twin"]):
         return
     drops = counted(tuning["run"]["drops"], "other drop") if comparison["independent_drops"] else "the same channels"
-    yield f"The standalone BTSs were tuned on {drops}, and use {standalone_settings(tuning['chosen'])}."
+    settings = standalone_settings(tuning["chosen"], tuning.get("direction"))
+    yield f"The standalone BTSs were tuned on {drops}, and use {settings}."
     if failed := [trial["failed"] for trial in tuning["tried"] if trial["failed"]]:
         yield f"They could not try {counted(len(failed), 'setting')}: {' '.join(failed[0].split()).rstrip('.')}."
     if comparison["sectors"] > 1:

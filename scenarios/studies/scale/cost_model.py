@@ -23,7 +23,7 @@ def predicted_throughput(job: Job, nodes: int, cpus: float, costs: Costs) -> flo
     placement = whole.only([0])
     world, radio, drops = job.world, job.scenario.radio, placement.wave_drops
     owner = {cluster: shard for shard, plan in enumerate(placement.plans) for cluster in plan.clusters}
-    exchanges = (1 if job.scenario.control.help == "none" else 3) * min(drops, LANES)
+    exchanges = (3 if job.scenario.controllers_talk else 1) * min(drops, LANES)
     slowest = 0.0
     for plan, node in zip(placement.plans, placement.controller_nodes, strict=True):
         peers, sent = set[int](), 0
