@@ -154,7 +154,7 @@ class UplinkReport(Message):
 
 
 class UplinkSamples(UplinkReport):
-    """BTS → controller: its antennas' samples. The two buffers are what follows from them, and take no further bytes."""
+    """BTS → controller: its antennas' samples. The two buffers follow from those, and take no further bytes."""
 
     by_subband = ("pilots", "noise")
 
@@ -170,7 +170,7 @@ class SoftEstimates(UplinkReport):
 
 
 class RelayedReports(Message):
-    """Controller → home: what those BTSs have sent that serve the home's users. Tuples are by BTS."""
+    """Controller → home: the reports of the BTSs that serve its users. Each tuple has an entry for each BTS."""
 
     route = Route.PEER
     by_subband = ("pilots", "noises")

@@ -41,6 +41,15 @@ def _add_run(parser: ArgumentParser) -> None:
     parser.add_argument("--trace", action="store_true", help="write one row for each message to trace.parquet")
 
 
+def _add_studies(parser: ArgumentParser, names: Sequence[str], full: str) -> None:
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"default: all of {', '.join(names)}")
+    _add_execution(parser)
+    parser.add_argument("--full", action="store_true", help=full)
+    parser.add_argument("--seed", type=int, default=1, help="default: 1")
+    parser.add_argument("--drops", type=int, help="override every study's number of drops")
+    parser.add_argument("--slots", type=int, help="override every study's number of slots")
+
+
 def parser() -> ArgumentParser:
     whole = ArgumentParser(prog="clustermimo", description="Emulate clusters of coordinated base stations.")
     subparsers = whole.add_subparsers(required=True, metavar="COMMAND")
@@ -87,14 +96,14 @@ def parser() -> ArgumentParser:
     report.add_argument("--out", type=Path, metavar="FILE", help="default: DIR/report.html; ./report.html for several")
 
     paper = command("paper", commands.paper)
-    paper.add_argument("studies", nargs="*", metavar="STUDY", help=f"default: all of {', '.join(commands.STUDIES)}")
-    _add_execution(paper)
-    paper.add_argument("--full", action="store_true", help="use the paper's sample sizes")
+    _add_studies(paper, commands.STUDIES, full="use the paper's sample sizes")
     paper.add_argument("--alpha", type=float, default=0.5, help="the weight of fairness in U(Dc); default: 0.5")
-    paper.add_argument("--seed", type=int, default=1, help="default: 1")
-    paper.add_argument("--drops", type=int, help="override every study's number of drops")
-    paper.add_argument("--slots", type=int, help="override every study's number of slots")
 
+    cell_free = command("cell-free", commands.cell_free)
+    _add_studies(cell_free, commands.CELL_FREE_STUDIES, full="use four times as many drops, and longer ones")
+    cell_free.add_argument("--scenario", metavar="NAME|FILE.toml", default="cell_free", help="default: cell_free")
+    cell_free.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; repeatable")
+    cell_free.set_defaults(alpha=0.5)
     scale = command("scale", commands.scale)
     _add_scenario(scale, default="seven_cell")
     scale.add_argument("--address", help="a running Ray; default: RAY_ADDRESS, else local nodes of one core each")

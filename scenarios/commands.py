@@ -4,7 +4,7 @@ import difflib
 import re
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from itertools import count
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from emulation.engines.interface import Watcher
     from emulation.setup.scenario import Scenario
     from scenarios.execution import Execution
+    from scenarios.studies.paper.runner import Series
 
 STUDIES = (
     "systems",
@@ -29,6 +30,7 @@ STUDIES = (
     "selection_gap",
     "power_limit",
 )
+CELL_FREE_STUDIES = ("rates", "fronthaul", "latency")
 _SCALE_COLUMNS = {
     "kind": ("", ""),
     "nodes": ("nodes", ""),
@@ -162,22 +164,49 @@ def report(arguments: Namespace) -> None:
 
 def paper(arguments: Namespace) -> None:
     """Redraw the paper's figures: a PNG, a PDF and a CSV with intervals for each study."""
-    names = list(dict.fromkeys(name.lower() for name in arguments.studies)) or list(STUDIES)
+
+    def series(names: list[str]) -> "Series":
+        from scenarios.studies.paper.runner import of_the_paper
+
+        return of_the_paper(names)
+
+    _run_studies(arguments, "paper", STUDIES, series)
+
+
+def cell_free(arguments: Namespace) -> None:
+    """Draw the cell-free book's rates, and find the capacity and latency at which a local scheme overtakes P-MMSE."""
+
+    def series(names: list[str]) -> "Series":
+        from scenarios.studies.cell_free import of_cell_free
+
+        return of_cell_free(names, _scenario(arguments))
+
+    _run_studies(arguments, "cell-free", CELL_FREE_STUDIES, series)
+
+
+def _run_studies(
+    arguments: Namespace, command: str, known: tuple[str, ...], series: Callable[[list[str]], "Series"]
+) -> None:
+    names = list(dict.fromkeys(name.lower() for name in arguments.studies)) or list(known)
     for name in names:
-        if name not in STUDIES:
-            nearest = "".join(f' Did you mean "{match}"?' for match in difflib.get_close_matches(name, STUDIES, 1))
-            raise InputError(f'"{name}" is not a study ({", ".join(STUDIES)}).{nearest}')
+        if name not in known:
+            nearest = "".join(f' Did you mean "{match}"?' for match in difflib.get_close_matches(name, known, 1))
+            raise InputError(f'"{name}" is not a study ({", ".join(known)}).{nearest}')
     for flag, least, most in (("alpha", 0, 1), ("seed", 0, 2**62), ("drops", 2, 10**6), ("slots", 1, 10**6)):
         if (value := getattr(arguments, flag)) is not None and not least <= value <= most:
             raise InputError(f"--{flag}: must be between {least} and {most}, not {value}")
-    folder = _output_folder(arguments, "paper")
+    folder = _output_folder(arguments, command)
     with _watched("Preparing the studies") as watcher:
         from scenarios.studies.paper.runner import Sampling, run_studies
 
         sampling = Sampling(arguments.seed, arguments.full, arguments.drops, arguments.slots)
-        run_studies(names, sampling, arguments.alpha, folder, _execution(arguments), watcher)
+        run_studies(series(names), sampling, arguments.alpha, folder, _execution(arguments), watcher)
     for name in names:
         print(f"{folder / name}.png, .pdf, .csv")
+        if (findings := folder / f"{name}.txt").exists():
+            from scenarios.output.text import wrapped
+
+            print(*map(wrapped, findings.read_text("utf-8").splitlines()), sep="\n")
 
 
 def scale(arguments: Namespace) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from mimo_base.arrays import Complexes, Reals
 
+_RESOLUTION = 1e-12  # of a variance that is the difference of two mean squares
+
 
 def adjoint(blocks: Complexes) -> Complexes:
     return blocks.conj().swapaxes(-1, -2)
@@ -28,7 +30,8 @@ def lsfd_weights(means: Complexes, variances: Reals) -> Complexes:
     means: [streams, users on the stream's pilot, BTSs], their mean gains in its soft estimates; its own come first.
     variances: [streams, BTSs], of all else in those estimates. The result has that shape too.
     """
-    whitened, identity = adjoint(means / np.maximum(variances, 1e-300)[:, None]), np.eye(means.shape[1])
+    least = _RESOLUTION * (np.abs(means) ** 2).sum(axis=1) + 1e-300
+    whitened, identity = adjoint(means / np.maximum(variances, least)[:, None]), np.eye(means.shape[1])
     return np.asarray(whitened @ np.linalg.solve(identity + means @ whitened, identity[None, :, :1]))[..., 0]
 
 

@@ -25,7 +25,7 @@ _WHITE = 1e-9  # added to the diagonal, since a narrow spread leaves it singular
 
 def correlations(angles: Angles, antennas: int, spread: float) -> Complexes:
     """R / β: [users, BTSs, Nt, Nt]. spread: σ in radians."""
-    reach = math.ceil(min(2 * antennas + 12, 5 / max(spread, 1e-9)))  # beyond it, J_i or the Gaussian has died away
+    reach = math.ceil(min(2 * antennas + 24, 6 / max(spread, 1e-9)))  # beyond it, J_i or the Gaussian has died away
     orders, lags = np.arange(-reach, reach + 1), np.arange(1 - antennas, antennas)
     terms = jv(orders[:, None], np.pi / 2 * lags) * np.exp(-((orders[:, None] * spread) ** 2))
     first, second = (

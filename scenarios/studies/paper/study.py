@@ -28,6 +28,7 @@ class Study(NamedTuple):
     full: Size
     slot_s: float  # rough CPU time of one slot of one drop, to size tasks and to state the expected time
     width_in: float = 5.0
+    findings: Callable[[Samples], list[str]] | None = None  # sentences, for a text file beside the figure
 
 
 def mean_of(per_drop: Array, name: str = "sum_rate_per_cell") -> dict[str, Any]:
