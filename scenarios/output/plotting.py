@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from emulation.results.folder import atomic
 
@@ -62,6 +64,14 @@ def style(series: int, markers: bool = True) -> dict[str, Any]:
     n = series % len(COLOURS)
     marks = {"marker": _MARKERS[n], "markerfacecolor": "none"} if markers else {}
     return {"color": COLOURS[n], "linestyle": _DASHES[(n + series // len(COLOURS)) % len(_DASHES)]} | marks
+
+
+def log_x(axes: Axes) -> None:
+    """With plain numbers at 1, 2 and 5 of each decade."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
 
 
 def save(figure: Figure, stem: Path) -> None:

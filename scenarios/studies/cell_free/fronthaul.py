@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from emulation.setup.scenario import Scenario
 from mimo_base.arrays import Reals
 from scenarios.output.figures import rounded
-from scenarios.output.plotting import style
+from scenarios.output.plotting import log_x, style
 from scenarios.studies.cell_free.points import (
     DIRECTIONS,
     MEAN_RATE,
@@ -77,9 +77,10 @@ def _draw(figure: Figure, rows: Rows) -> None:
             own = [row for row in shown if row["curve"] == curve]
             loads, rates = ([row[column] for row in own] for column in ("load_mbps", "mean_rate"))
             axes.errorbar(loads, rates, [row["ci95"] or 0 for row in own], label=curve, elinewidth=0.7, **style(n))
-        axes.set(title=direction.capitalize(), xlabel="Fronthaul load of a site (Mbit/s)", xscale="log", ylim=0)
+        axes.set(title=direction.capitalize(), xlabel="Fronthaul load of a site (Mbit/s)")
+        log_x(axes)
         axes.legend(loc="upper left" if direction == "downlink" else "lower right")
-    figure.axes[0].set_ylabel(MEAN_RATE)
+    figure.axes[0].set(ylabel=MEAN_RATE, ylim=0)
 
 
 def _best_within(capacities: Reals, points: list[Point], needs: Reals, rates: Reals, among: list[int]) -> Reals:
@@ -123,7 +124,7 @@ def study(scenario: Scenario) -> Study:
         draw=_draw,
         default=Size(4, 10),
         full=Size(16, 30),
-        slot_s=8.0,
+        slot_s=9.0,
         width_in=8.0,
         findings=partial(_findings, points),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from emulation.setup.scenario import Scenario
-from scenarios.output.plotting import style
+from scenarios.output.plotting import log_x, style
 from scenarios.studies.cell_free.points import DIRECTIONS, MEAN_RATE, WALKING_KMH, Point, crossing_text, first_crossing
 from scenarios.studies.paper.study import Rows, Samples, Size, Study, mean_of
 
@@ -51,7 +51,8 @@ def _draw(figure: Figure, rows: Rows) -> None:
                     latencies, rates, [row["ci95"] or 0 for row in own], label=curve, elinewidth=0.7, **style(n)
                 )
         title = f"{direction.capitalize()}, at {rows[0]['speed_kmh']:g} km/h"
-        axes.set(title=title, xlabel="One-way latency of the fronthaul (ms)", xscale="log")
+        axes.set(title=title, xlabel="One-way latency of the fronthaul (ms)")
+        log_x(axes)
         axes.legend(loc="lower left")
     figure.axes[0].set(ylabel=MEAN_RATE, ylim=0)
 

@@ -63,5 +63,7 @@ def crossing_text(by_drop: Sequence[float], unit: str) -> str | None:
     if not found:
         return None
     width = half_width(found)
-    text = rounded(float(np.mean(found))) + ("" if width is None else f" ± {width:.2g}") + f" {unit}"
+    text = (
+        rounded(float(np.mean(found))) + ("" if width is None else f" ± {rounded(float(f'{width:.2g}'))}") + f" {unit}"
+    )
     return text + f" (in {len(found)} of {len(by_drop)} drops)" * (len(found) < len(by_drop))
