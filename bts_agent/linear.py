@@ -67,14 +67,12 @@ class LinearBts:
             noise = noise + errors[:, None, None] * np.eye(setup.shape.tx)
         if setup.control.is_local:
             return self._soft_estimates(grant, granted, estimates.channels, noise, sending.mean(axis=0), level)
-        bits = 32 if setup.sample_bits > 16 else max(setup.sample_bits, 2)
         report = UplinkSamples(
             round=grant.round,
             sender=int(self._sets.bts[0]),
             streams=setup.shape.tx * float(sending.any(axis=(1, 2)).mean()),
             level=level,
-            bits=bits,
-            pilots=pack_pilots(estimates.channels, bits),
+            pilots=pack_pilots(estimates.channels),
             noise=noise.astype("<c16").tobytes(),
         )
         return Combined(report, None)

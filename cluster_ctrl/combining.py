@@ -30,7 +30,6 @@ class Combining:
         self._granted = granted
         self._sets = node.learning.sets
         self._layers = node.setup.phy.layers(node.setup.shape.rx)
-        self._bits = 32
         self._pilots: dict[int, bytes] = {}
         self._noises: dict[int, bytes] = {}
         self._statistics: dict[int, Array] = {}
@@ -39,7 +38,6 @@ class Combining:
     def receive(self, message: UplinkSamples | SoftEstimates | RelayedReports) -> None:
         if isinstance(message, RelayedReports):
             places = [self._node.learning.place(bts) for bts in message.bts]
-            self._bits = message.bits if message.pilots else self._bits
             self._pilots.update(zip(places, message.pilots, strict=False))
             self._noises.update(zip(places, message.noises, strict=False))
             self._statistics.update(
@@ -48,7 +46,7 @@ class Combining:
         elif self._relayed:
             return
         elif isinstance(message, UplinkSamples):
-            place, self._bits = self._node.learning.place(message.sender), message.bits
+            place = self._node.learning.place(message.sender)
             self._pilots[place], self._noises[place] = message.pilots, message.noise
         else:
             self._statistics[self._node.learning.place(message.sender)] = unpack_plain(message.statistics, STATISTICS)
@@ -73,7 +71,6 @@ class Combining:
             message = RelayedReports(
                 round=self._round,
                 sender=setup.user_list.cluster,
-                bits=self._bits,
                 streams=float(estimates if records else len(places) * setup.shape.tx),
                 bts=tuple(sets.bts[places].tolist()),
                 pilots=tuple(self._pilots[place] for place in places if not records),
@@ -94,7 +91,7 @@ class Combining:
         heard = np.zeros((len(sets.bts), *shape), np.complex64)
         noise = np.tile(np.eye(tx, dtype=complex), (subbands, len(sets.bts), 1, 1))
         for place, pilots in self._pilots.items():
-            heard[place] = unpack_pilots(pilots, shape, self._bits)
+            heard[place] = unpack_pilots(pilots, shape)
             noise[:, place] = unpack_plain(self._noises[place], _NOISE, subbands * tx * tx).reshape(-1, tx, tx)
         known = np.concatenate([users, np.arange(len(setup.user_list.users), len(sets.homes))])
         rows = sets.rows(heard, Granted(known, precoders), self._layers)

@@ -158,8 +158,7 @@ class UplinkSamples(UplinkReport):
 
     by_subband = ("pilots", "noise")
 
-    bits: Bits
-    pilots: bytes  # as in `PilotSamples`
+    pilots: bytes  # as in `PilotSamples`, in float32
     noise: bytes  # [subbands, Nt, Nt], complex128: the covariance of what is in no estimate
 
 
@@ -175,7 +174,7 @@ class RelayedReports(Message):
     route = Route.PEER
     by_subband = ("pilots", "noises")
 
-    bits: Bits
+    bits: Bits = FLOAT_BITS
     streams: _Count = 0.0  # of all those BTSs together
     bts: tuple[Number, ...]
     rounds: tuple[Number, ...] = ()  # these two in the downlink: of each report
@@ -219,12 +218,12 @@ class SharedStreams(Message):
         return sum(self.rates)
 
 
-def pack_pilots(heard: Complexes, bits: int) -> bytes:
+def pack_pilots(heard: Complexes, bits: int = FLOAT_BITS) -> bytes:
     """[blocks, rows, Nr, Nt], with an exponent for each row."""
     return pack_rows(heard.reshape(-1, *heard.shape[2:]), bits)
 
 
-def unpack_pilots(data: bytes, shape: tuple[int, int, int, int], bits: int) -> Complexes:
+def unpack_pilots(data: bytes, shape: tuple[int, int, int, int], bits: int = FLOAT_BITS) -> Complexes:
     blocks, rows, rx, tx = shape
     return unpack_rows(data, (blocks * rows, rx, tx), bits).reshape(shape)
 

@@ -35,8 +35,7 @@ class NodeSetup:
     user_centric: bool = False
     uplink: bool = False
     average_power: bool = False  # whether a BTS's budget holds on average only
-    sample_bits: int = 32  # in the uplink: of each real number that a BTS sends
-    sample_noise: float = 0.0  # what that adds, over the power of the samples
+    sample_noise: float = 0.0  # in the uplink: what quantising adds to a sample or soft estimate, over its power
 
     @property
     def delay_slots(self) -> int:

@@ -37,6 +37,13 @@ class Arriving(NamedTuple):
     sums: Complexes  # [tones, looks, those groups, Nr, BTSs · Nt]
 
 
+class Rounding(NamedTuple):
+    """The noise that quantised samples add to a port's estimate."""
+
+    of_pilots: float = 0.0  # over the energy of all pilots together
+    of_noise: float = 0.0  # over the noise
+
+
 def _sent_dbm(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:
     """[users]: min(`power_dbm`, P₀ + 10 log₁₀(bandwidth / 180 kHz) + α · path loss), over all PRBs and antennas."""
     grid = radio.grid
@@ -80,13 +87,8 @@ def _energies(arriving: Mapping[int, Arriving]) -> Reals:
 
 
 class PilotAir:
-    def __init__(
-        self, air: ClusterAir, drop: Drop, ports: Sequence[Port], powers: Reals, groups: int, rounding: float
-    ) -> None:
-        """ports, powers: of everyone in the user list. groups: of ports, that the network has.
-
-        rounding: the noise that quantised samples add to an estimate, over the energy of all pilots in a PRB.
-        """
+    def __init__(self, air: ClusterAir, drop: Drop, ports: Sequence[Port], powers: Reals, groups: int) -> None:
+        """ports, powers: of everyone in the user list. groups: of ports, that the network has."""
         view, world = air.view, drop.world
         self._air = air
         self._key = keyed.key(drop.key, LinkPurpose.PILOT_PHASE)
@@ -97,8 +99,7 @@ class PilotAir:
         self._users = view.user_list.everyone
         self._group, self._turn, self._turns = np.array(ports, np.int64).reshape(-1, len(Port._fields)).T
         self._amplitudes = np.sqrt(powers, dtype=np.float32)
-        outside = outside_pilots(world, view, powers[:own_count], groups)
-        self._rounding = rounding / (1 + outside)
+        self._outside = outside = outside_pilots(world, view, powers[:own_count], groups)
         used, self._used = np.unique(self._group, return_inverse=True)
         self._shared = world.network.user_centric
         self._looks = 1 if self._shared else _LOOKS
@@ -125,18 +126,19 @@ class PilotAir:
         parts = np.split(sums, view.bts_start[1:-1] * tx, axis=4)
         return {cluster: Arriving(groups, part) for cluster, part in zip(view.near.tolist(), parts, strict=True)}
 
-    def sums(self, time_ms: float, arriving: Mapping[int, Arriving]) -> Complexes:
-        """[BTSs, tones, groups, Nr, Nt]: all that each hears on each port, on serving sets."""
-        total = self._total(time_ms, arriving)[:, 0]
-        return np.ascontiguousarray(np.moveaxis(total.reshape(*total.shape[:3], -1, self._shape.tx), 3, 0))
+    def by_bts(self, total: Complexes) -> Complexes:
+        """On serving sets: that `total` as [BTSs, tones, groups, Nr, Nt]."""
+        tones, _, groups, rx, _ = total.shape
+        return np.ascontiguousarray(np.moveaxis(total.reshape(tones, groups, rx, -1, self._shape.tx), 3, 0))
 
-    def _total(self, time_ms: float, arriving: Mapping[int, Arriving]) -> Complexes:
-        """[tones, looks, the groups in use, Nr, BTSs · Nt]. arriving: by sender."""
+    def total(self, time_ms: float, arriving: Mapping[int, Arriving], rounding: Rounding) -> Complexes:
+        """All that is heard on each port: [tones, looks, the groups in use, Nr, BTSs · Nt]. arriving: by sender."""
         tones, used, everyone = len(self._tones), self._used_groups, np.arange(len(self._used_groups))
         noise = np.array([self._noise.at(time_ms, n, everyone) for n in range(tones * self._looks)])
         total = noise.reshape(tones, self._looks, *noise.shape[1:])
-        if self._rounding:
-            total *= np.sqrt(1 + self._rounding * _energies(arriving), dtype=np.float32)
+        if rounding.of_pilots:
+            added = rounding.of_pilots / (1 + self._outside) * _energies(arriving) + rounding.of_noise
+            total *= np.sqrt(1 + added, dtype=np.float32)
         place = {group: n for n, group in enumerate(used.tolist())}
         for sender in sorted(arriving):  # so that sums round alike on both engines
             for n, group in enumerate(arriving[sender].groups.tolist()):
@@ -144,12 +146,9 @@ class PilotAir:
                     total[:, :, place[group]] += arriving[sender].sums[:, :, n]
         return total
 
-    def hear(
-        self, time_ms: float, number: int, users: Indices, arriving: Mapping[int, Arriving], true: Complexes
-    ) -> list[Pilots]:
+    def hear(self, time_ms: float, number: int, users: Indices, total: Complexes, true: Complexes) -> list[Pilots]:
         """For each of its BTSs, of these list positions. true: the channels [BTSs, tones, listed users, Nr, Nt]."""
         bts_count, tones, _, rx, tx = true.shape
-        total = self._total(time_ms, arriving)
         looks = total[:, :, self._used[users]] / self._pilots(time_ms, users)[..., None, None]
         heard, beside = looks.reshape(tones, _LOOKS, len(users), rx, bts_count, tx).transpose(1, 4, 0, 2, 3, 5)
         # In C order, as they would come from another process, so that estimates round alike on both engines.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulation.rounds.sounding import PortPlan
-from emulation.setup.scenario import Scenario
+from emulation.setup.job import Job
 from messages.serving import LinkStatistics, ServingSets
 from mimo_base.arrays import Complexes, Indices
 from radio_env.drop import ClusterView, Drop
@@ -33,8 +33,9 @@ class _Estimation(NamedTuple):
 
 
 class ServingPlan:
-    def __init__(self, scenario: Scenario, drop: Drop, ports: PortPlan) -> None:
-        self._scenario = scenario
+    def __init__(self, job: Job, drop: Drop, ports: PortPlan) -> None:
+        self._scenario = scenario = job.scenario
+        self._rounding = job.pilot_rounding(in_slot=scenario.radio.uplink)
         self._drop = drop
         self._ports = ports
         self._estimation = cache(self._estimation_at)
@@ -130,10 +131,13 @@ class ServingPlan:
         covariances = drop.correlations(users, self._positions[users], bts)
         covariances = covariances * self._gains[np.ix_(users, bts)][:, :, None, None]
         noise = 1 + outside_pilots(drop.world, view, self._energies[view.user_list.users], self._ports.groups)
+        all_pilots = self._energies[users] @ self._gains[np.ix_(users, bts)] * self._scenario.radio.rx_antennas
+        levels = noise * (1 + self._rounding.of_noise) + self._rounding.of_pilots * all_pilots
+        white = levels[:, None, None] * np.eye(covariances.shape[-1])
         amplitudes = np.sqrt(self._energies[users])[:, None, None, None]
         filters = np.empty_like(covariances)
         for pilot in np.unique(self._pilots[users]):
             sharing = self._pilots[users] == pilot
-            total = (amplitudes[sharing] ** 2 * covariances[sharing]).sum(axis=0) + noise * np.eye(filters.shape[-1])
+            total = (amplitudes[sharing] ** 2 * covariances[sharing]).sum(axis=0) + white
             filters[sharing] = np.linalg.inv(total) @ (amplitudes[sharing] * covariances[sharing])
         return _Estimation(users, filters, covariances - amplitudes * covariances @ filters)

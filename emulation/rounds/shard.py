@@ -56,7 +56,7 @@ class Shard:
         job = self._job
         drop = Drop(job.world, index, job.before_ms, job.timeline.age_ms)
         ports = PortPlan(job.scenario, drop)
-        serving = ServingPlan(job.scenario, drop, ports)
+        serving = ServingPlan(job, drop, ports)
         return [Cluster(job, drop, number, ports, serving) for number in self._plan.clusters]
 
 

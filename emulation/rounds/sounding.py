@@ -9,13 +9,11 @@ from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
 from emulation.setup.timing.timeline import Step
 from messages.frame import Soundings
-from messages.grid import SUBCARRIERS
 from messages.radio import Pilots, Port, Sounded
 from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_mac.ports import Attaching, assign
 from radio_env.air import ClusterAir
 from radio_env.clocks import Clocks, calibration_errors
-from radio_env.distortion import block_float_share
 from radio_env.drop import ClusterView, Drop
 from radio_env.pilots import Arriving, PilotAir, pilot_powers
 
@@ -81,6 +79,7 @@ class PortPlan:
 class Sounder:
     def __init__(self, job: Job, drop: Drop, air: ClusterAir, clocks: Clocks | None, plan: PortPlan) -> None:
         scenario, user_list = job.scenario, air.view.user_list
+        self._job = job
         self._air = air
         self._clocks = clocks
         self._calibration = None
@@ -93,7 +92,7 @@ class Sounder:
         if self.uses_pilots:
             ports = plan.of(air.view)
             powers = np.array([plan.powers[user] for user in user_list.everyone.tolist()])
-            self._pilots = PilotAir(air, drop, ports, powers, plan.groups, _rounding(scenario))
+            self._pilots = PilotAir(air, drop, ports, powers, plan.groups)
         self.own_moment: Moment | None = None  # of `own_soundings`
         self._own: list[Sounded] | None = None
         has_errors = scenario.has_noisy_csi or self._calibration is not None
@@ -146,29 +145,23 @@ class Sounder:
         return np.asarray(10 * np.log10(ratios))
 
     def _sound(self, moment: Moment, arriving: Mapping[int, Arriving], users: Indices | None = None) -> list[Sounded]:
+        """users: those who send in an uplink slot. Otherwise it is a sounding, of those whose turn it is."""
         sounded: list[Sounded]
         if not self._pilots:
             sounded = [*self._air.channels(moment.time_ms)]
-        elif self._on_sets:
-            sounded = [*self._pilots.sums(moment.time_ms, arriving)]
         else:
-            users = self._pilots.sounding(moment.number) if users is None else users
-            sounded = [
-                *self._pilots.hear(*moment, users, arriving, self._air.channels(moment.time_ms, estimated=False))
-            ]
+            total = self._pilots.total(moment.time_ms, arriving, self._job.pilot_rounding(in_slot=users is not None))
+            if self._on_sets:
+                sounded = [*self._pilots.by_bts(total)]
+            else:
+                users = self._pilots.sounding(moment.number) if users is None else users
+                true = self._air.channels(moment.time_ms, estimated=False)
+                sounded = [*self._pilots.hear(*moment, users, total, true)]
         if self._clocks:
             sounded = list(map(_times, sounded, self._clocks.when_measuring(moment.time_ms)))
         if self._calibration is not None:
             sounded = list(map(_times, sounded, self._calibration))
         return sounded
-
-
-def _rounding(scenario: Scenario) -> float:
-    """As in `PilotAir`."""
-    if not scenario.sends_pilot_samples:
-        return 0.0
-    share = block_float_share(scenario.backhaul.iq_bits)
-    return share / (1 - share) / (SUBCARRIERS * scenario.pilot_symbols)
 
 
 def _times(sounded: Sounded, factors: Complexes) -> Sounded:

@@ -18,6 +18,7 @@ from emulation.setup.timing.sizes import slot_symbols
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import Demand, demand_of
 from messages.frame import Frame, Soundings
+from messages.grid import SUBCARRIERS
 from messages.radio import Port, UserList
 from messages.samples import FLOAT_BITS
 from messages.serving import ServingSets
@@ -27,6 +28,7 @@ from mimo_base.shared_file import SharedFile
 from mimo_mac.settings import ControlSettings
 from mimo_mac.setup import NodeSetup
 from radio_env.distortion import NO_DISTORTION, Distortion, block_float_share, distortion_share
+from radio_env.pilots import Rounding
 from radio_env.world import World, settled
 
 
@@ -72,11 +74,18 @@ class Job:
         crosses = self.shares_streams or not self.world.on_site
         return self.scenario.radio.uplink and self.scenario.backhaul.split != "none" and crosses
 
+    def pilot_rounding(self, in_slot: bool) -> Rounding:
+        """in_slot: for the pilots within an uplink slot, which go up as samples if the data does."""
+        scenario = self.scenario
+        symbols = scenario.pilots.ports if scenario.phy.block_symbols else SUBCARRIERS * scenario.pilot_symbols
+        if in_slot and self.quantises_uplink and not scenario.control.is_local:
+            return Rounding(of_pilots=self._sample_noise / symbols, of_noise=self._sample_noise)
+        return Rounding(self._sample_noise / symbols) if scenario.sends_pilot_samples else Rounding()
+
     @property
     def _sample_noise(self) -> float:
+        """What quantising adds to a sample that goes up, over its power."""
         backhaul = self.scenario.backhaul
-        if not self.quantises_uplink:
-            return 0.0
         share = (block_float_share if backhaul.is_oran else distortion_share)(backhaul.iq_bits)
         return share / (1 - share)
 
@@ -154,8 +163,7 @@ class Job:
             user_centric=self.scenario.network.user_centric,
             uplink=self.scenario.radio.uplink,
             average_power=self.scenario.radio.power_limit == "average" and not by_plugin,
-            sample_bits=self.scenario.backhaul.iq_bits if self.quantises_uplink else FLOAT_BITS,
-            sample_noise=self._sample_noise,
+            sample_noise=self._sample_noise if self.quantises_uplink else 0.0,
         )
 
     @property

@@ -52,14 +52,14 @@ def test_central_combining_is_the_mmse_receiver(frozen):
 
 def test_quantised_samples_add_noise_in_proportion_to_their_power(frozen):
     channels = channels_of(users=5, rx=1, bts=3, tx=2)
-    found, most = frozen(channels, {"backhaul.iq_bits": 5}), mmse_rates(channels, distortion_share(5))
-    assert (found <= most * 1.001).all()
-    assert found.sum() == pytest.approx(most.sum(), rel=0.03)  # the pilots are quantised too
+    found = frozen(channels, {"backhaul.iq_bits": 5})
+    np.testing.assert_allclose(found, mmse_rates(channels, distortion_share(5)), rtol=1e-3)
     assert found.sum() < 0.95 * mmse_rates(channels).sum()
 
 
 def test_a_bts_alone_rejects_the_other_cells_users(frozen):
     channels = channels_of(users=4, rx=1, bts=2, tx=4)
+    channels[:2, :, 0] /= 10
     home = (np.abs(channels) ** 2).sum(axis=(1, 3)).argmax(axis=1)
     assert set(home) == {0, 1}
     expected = np.choose(home, [mmse_rates(channels[:, :, [bts]]) for bts in (0, 1)])
@@ -116,7 +116,7 @@ def test_a_packet_waits_for_its_grant_to_go_down_and_its_samples_to_come_up():
     light = TOWN | {"traffic.model": "ftp", "traffic.file_kb": 0.2, "traffic.load_mbps": 0.2, "csi.watch_list": False}
     light |= {"run.slots": 100, "run.warmup_slots": 20}
     near, far = (simulate(light | {"backhaul.intra.latency_ms": ms}).summary["traffic"] for ms in (0, 3))
-    assert far["delay_p50_ms"] - near["delay_p50_ms"] == pytest.approx(3 + 3 + 3, abs=0.5)  # with the reports' wait
+    assert far["delay_p50_ms"] - near["delay_p50_ms"] == pytest.approx(3 + 3, abs=0.5)
 
 
 @pytest.mark.slow

@@ -102,9 +102,11 @@ def _uncoordinated(case):
     keys = {"network.cluster_size": 1, "network.sectors": 1, "network.association": "strongest", "control.help": "none"}
     if case["network.sites"] is None and case["radio.channels"] is None:
         keys["network.clusters"] = 7 if case["network.clusters"] * case["network.cluster_size"] > 1 else 1
-    keys["control.precoder"] = case.scenario.control.name_of("precoder")
+    keys["control.precoder"] = (
+        "wmmse" if case.scenario.network.user_centric else case.scenario.control.name_of("precoder")
+    )
     plain = case.without("outages", "network.standalone", "network.horizon_sites", "traffic.arrivals", "placement")
-    plain = plain.without("network.regroup", "backhaul.shared")
+    plain = plain.without("network.regroup", "backhaul.shared", "network.serving", "backhaul.iq_bits")
     return on_limitless_links(plain) | keys | {"network.signal_window_db": 0}
 
 
@@ -127,7 +129,7 @@ def clusters_of_one_are_standalone_sites(case):
 
 
 def _may_have_surround(case):
-    return case["radio.channels"] is None and not case["network.standalone"]
+    return case["radio.channels"] is None and not case["network.standalone"] and not case.scenario.network.is_random
 
 
 def _as_standalone(case):
@@ -156,7 +158,7 @@ def the_surround_weighs_alike_on_both_arms(case):
 
 
 def _is_a_lone_cluster(case):
-    hexagons = case["radio.channels"] is None and case["network.sites"] is None
+    hexagons = case["radio.channels"] is None and case["network.sites"] is None and not case.scenario.network.is_random
     return hexagons and case["network.clusters"] == 1 and case["network.cluster_size"] * case["network.sectors"] <= 3
 
 

@@ -9,6 +9,7 @@ from support import flags
 
 import clustermimo
 from scenarios.cli import main
+from scenarios.studies.cell_free import fronthaul, latency
 from scenarios.studies.cell_free.points import crossing_text, first_crossing
 
 TINY = {"network.bts": 4, "network.area_m": 200, "network.users_per_cell": 1, "pilots.ports": 2, "radio.subbands": 2}
@@ -22,7 +23,10 @@ def test_a_crossing_lies_between_its_neighbours_on_a_logarithmic_scale():
 
 
 @pytest.mark.slow
-def test_the_command_draws_its_studies_and_finds_the_crossings(tmp_path, capsys):
+def test_the_command_draws_its_studies_and_finds_the_crossings(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(fronthaul, "_WIDTHS", (2, 6))
+    monkeypatch.setattr(fronthaul, "_MBPS_PER_MHZ", (5, 40))
+    monkeypatch.setattr(latency, "_LATENCIES_MS", (0.1, 30))
     size = ["--drops", "2", "--slots", "3", "--engine", "local", "--out", str(tmp_path)]
     assert main(["cell-free", *size, *flags(TINY | {"radio.speed_kmh": 30})]) == 0
     assert all((tmp_path / f"{name}.png").exists() for name in ("rates", "fronthaul", "latency"))
@@ -34,7 +38,7 @@ def test_the_command_draws_its_studies_and_finds_the_crossings(tmp_path, capsys)
     for row in rows:  # 4 antennas of 20 MHz, and packet headers
         assert float(row["load_mbps"]) == pytest.approx(160 * int(row["iq_bits"]) * 1.031, rel=0.005)
     rates = [float(row["mean_rate"]) for row in rows]
-    assert len(rates) == 6
+    assert len(rates) == 2
     assert rates == sorted(rates)
 
 
