@@ -61,7 +61,7 @@ class LinearBts:
         """An uplink slot. noise: [subbands, Nt, Nt], the covariance of what it receives beside its cluster's users."""
         setup, granted = self._setup, self._granted(grant, self._setup.shape.rx)
         sending = np.asarray(granted.user_precoders(setup.shape, self._layers).any(axis=2))  # [subbands, users, d]
-        level = float(np.einsum("sii->", noise).real) / (len(noise) * setup.shape.tx)
+        level = 1.0 if setup.user_centric else 1 / float(np.einsum("sii->si", np.linalg.inv(noise)).real.mean())
         if estimates.errors is not None:
             errors = sending.any(axis=2) @ (estimates.errors * self._sets.powers)[granted.positions]
             noise = noise + errors[:, None, None] * np.eye(setup.shape.tx)

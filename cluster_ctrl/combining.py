@@ -55,6 +55,8 @@ class Combining:
         """To each other home: the samples of the BTSs that serve its users, or those users' soft estimates."""
         self._relayed = True
         sets, setup = self._sets, self._node.setup
+        if not setup.help_period:
+            return []
         arrived = [place for place in sorted(self._pilots | self._statistics) if place < len(setup.user_list.bts)]
         outbox = []
         for home in sorted(set(sets.homes[sets.links.serves[:, arrived].any(axis=1)].tolist())):

@@ -147,7 +147,7 @@ class UplinkReport(Message):
     route = Route.UP
 
     streams: _Count  # of samples, each over the whole band
-    level: float = Field(gt=0)  # of noise and interference at an antenna
+    level: float = Field(gt=0)  # for a scheduler: of noise and interference, once that is rejected
 
     def sample_streams(self) -> float:
         return self.streams

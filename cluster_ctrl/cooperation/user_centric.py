@@ -44,7 +44,7 @@ class UserCentric(Scheme):
         self._loaded: Loaded | None = None
 
     def request(self) -> Outbox:
-        if not self._central:
+        if not (self._central and self.node.setup.help_period):
             return []
         sets, learning, outbox = self._sets, self.node.learning, []
         serves, live = sets.links.serves[:, : self._own_bts], learning.live(self.round)
@@ -86,7 +86,9 @@ class UserCentric(Scheme):
         if precoders is not None and self._precoders is not None:
             self._precoders[:, users] = precoders[:, :, : self._own_bts]
         outbox = []
-        for helper in sorted(set(self._sets.clusters.tolist()) - {self._cluster}):
+        for helper in (
+            sorted(set(self._sets.clusters.tolist()) - {self._cluster}) if self.node.setup.help_period else ()
+        ):
             links = self._sets.links.serves[users] & (self._sets.clusters == helper)
             rows = np.zeros(0, complex) if precoders is None else np.concatenate(precoders[:, links])
             outbox.append(Addressed(helper, self._share(helper, users[links.any(axis=1)], rows)))

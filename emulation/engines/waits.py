@@ -109,8 +109,10 @@ class _Search:
         return best
 
     def _best_help(self, times: Times) -> _Help:
-        if self._scenario.is_linear:
-            return _Help.AT_ONCE
+        if self._scenario.is_linear:  # only old pilots or a waiting packet could make that worse than a cut link
+            at_once, none = (self._timeline(times, own) for own in (_Help.AT_ONCE, _Help.NONE))
+            matters = (self._scenario.reports_csi or self._job.demand) and self._help_is_in_doubt(times)
+            return _Help.NONE if matters and self._gain(none, over=at_once) > _NOISE else _Help.AT_ONCE
         moving, at_once = self._scenario.radio.moving, self._timeline(times, _Help.AT_ONCE)
         others, best = [], _Help.AT_ONCE
         misses = moving and self._job.frame.tdd and _misses_a_sounding(at_once)

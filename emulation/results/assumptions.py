@@ -45,6 +45,11 @@ def _knowledge(job: Job) -> Iterator[Assumption]:
             "a controller knows each user's queue at once, and a BTS the covariance of its interference.",
             flatters=False,
         )
+        yield Assumption(
+            "pilots.power_dbm",
+            "wide grants",
+            "a user's power is spread over the whole band, however little it is granted.",
+        )
         return
     if job.scenario.uses_pilots and not (job.frame.tdd or radio.has_blocks):
         yield Assumption(

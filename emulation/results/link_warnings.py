@@ -69,6 +69,8 @@ def _traffic(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
 
 
 def power_key(job: Job) -> str:
+    if job.scenario.radio.uplink:
+        return "pilots.power_dbm"
     return "radio.power_dbm" if job.scenario.radio.absolute else "radio.edge_snr_db"
 
 
@@ -132,7 +134,8 @@ def _outer_loop(job: Job, phy: dict[str, Any]) -> Iterator[Notice]:
     target = job.scenario.phy.target_bler
     if not _misses(target, phy["first_bler"], phy["blocks"]):
         return
-    if phy["adapted_blocks"] < phy["blocks"] and not _misses(target, phy["adapted_bler"], phy["adapted_blocks"]):
+    adapted_share = phy["adapted_blocks"] / phy["blocks"]
+    if adapted_share < 0.5 or (adapted_share < 1 and not _misses(target, phy["adapted_bler"], phy["adapted_blocks"])):
         end = "above what the highest" if phy["first_bler"] < target else "below what the lowest"
         cause = f"Some users' SINRs are {end} MCS needs, which no outer loop can make up for: see the blocks table."
     elif job.demand and job.demand.listed is not None:

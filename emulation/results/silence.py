@@ -27,7 +27,8 @@ def cause_of_silence(job: Job, summary: dict[str, Any]) -> Notice | None:
     shared = scenario.backhaul.shared
     cures = 'Use a better link, longer backhaul.deadlines, or control.fallback = "local"'
     if scenario.backhaul.is_oran or scenario.is_linear:
-        cures = "Use a better link, or longer backhaul.deadlines"
+        cures = "Lower backhaul.intra.loss, use" if scenario.backhaul.intra.loss else "Use"
+        cures += " a better link, or longer backhaul.deadlines"
     for direction, ends in (("up", "from"), ("down", "to")):
         load = summary["load"][direction]
         lost = job.fronthaul.path.loss if cuts_links else load["lost_share"]

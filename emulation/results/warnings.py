@@ -164,6 +164,11 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     if job.scenario.control.scheduler == "msr" and not job.scenario.network.user_centric:
         return Notice("control.scheduler", 'The largest sum rate leaves weak users out: use control.scheduler = "pf".')
     weak = " Some may be too weak for the lowest MCS: see network.association." if summary["phy"] else ""
+    if summary["phy"] and job.scenario.radio.uplink:
+        weak = (
+            " Some may be too weak for the lowest MCS: a user spreads its power over the whole band, where a real "
+            "network would give it a narrow grant. Raise pilots.power_dbm, or narrow the band."
+        )
     if job.demand:
         power = power_key(job)
         weak += f" Under a heavy load, users who could not reach {FIRST_AVERAGE} bit/s/Hz may starve: raise {power}."

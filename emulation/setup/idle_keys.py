@@ -51,6 +51,7 @@ def _linear(job: Job) -> Iterator[Idle]:
     if scenario.radio.uplink:
         yield Idle(("sync", "csi.precoder_bits"), "in the uplink, whose combiners come from pilots within the slot")
     if not scenario.network.user_centric:
+        yield Idle(("backhaul.deadlines.request_ms", "backhaul.deadlines.reply_ms"), f"{where}; leave it out")
         return
     keys = ["control.selection_power", "control.plan_streams", "control.bts_layers"]
     if not job.plugins:

@@ -12,15 +12,25 @@ from scenarios.cli import main
 pytestmark = pytest.mark.slow
 
 
-def test_the_example_notebook_runs(tmp_path, monkeypatch):
+def outputs_of(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
+    notebook = nbformat.read(ROOT / "examples" / name, 4)
     client = NotebookClient(notebook, timeout=300)
     client.km = client.create_kernel_manager()
     client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
     client.execute(cleanup_kc=True)
-    shown = [output["data"] for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
+    return [output["data"] for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
+
+
+def test_the_cell_free_notebook_runs(tmp_path, monkeypatch):
+    table, *plots = outputs_of("cell_free.ipynb", tmp_path, monkeypatch)
+    assert "hardening_rate" in table["text/plain"]
+    assert ["image/png" in data for data in plots] == [True] * 3
+
+
+def test_the_example_notebook_runs(tmp_path, monkeypatch):
+    shown = outputs_of("tour.ipynb", tmp_path, monkeypatch)
     assert sum("image/png" in data for data in shown) == 3
     run, comparison, sweep = (data["text/html"] for data in shown if "text/html" in data)
     assert "A cell delivers" in run

@@ -118,9 +118,8 @@ def _links(scenario: Scenario, world: World) -> _Links:
 
 
 def _help_is_set(scenario: Scenario) -> bool:
-    """Serving sets cannot do without it either."""
     deadlines = scenario.backhaul.deadlines
-    return scenario.network.user_centric or deadlines.request_ms is not None or deadlines.reply_ms is not None
+    return deadlines.request_ms is not None or deadlines.reply_ms is not None
 
 
 def can_give_up_help(scenario: Scenario, world: World) -> bool:
@@ -130,7 +129,7 @@ def can_give_up_help(scenario: Scenario, world: World) -> bool:
 
 def _help_period(scenario: Scenario, times: Times) -> int:
     """Help is asked for as often as the links carry it."""
-    if _help_is_set(scenario):
+    if _help_is_set(scenario) or scenario.network.user_centric:  # which has it in every round, or in none
         return 1
     period = max(math.ceil(times.mean_help / (_HELP_LOAD * scenario.radio.slot_ms)), 1)
     return period if period <= _LONGEST_HELP_PERIOD else 0
@@ -139,6 +138,8 @@ def _help_period(scenario: Scenario, times: Times) -> int:
 def _summed(scenario: Scenario, world: World, times: Times, help_period: int) -> Timeline:
     """Latency, jitter and these times for each phase, unless the scenario sets its wait."""
     links, given = _links(scenario, world), scenario.backhaul.deadlines
+    if scenario.radio.uplink and not scenario.network.user_centric:  # waits for help are meant for the downlink
+        given = given.model_copy(update={"request_ms": None, "reply_ms": None})
     to_helpers = links.to_helpers if help_period else None
 
     def wait_ms(own_ms: float | None, link: LinkSettings | None, sending_ms: float) -> float:
