@@ -131,7 +131,10 @@ class _Search:
         moving, at_once = self._scenario.radio.moving, self._timeline(times, _Help.AT_ONCE)
         # Help also takes from the users' bits: their share of the links under joint service, or of a slot.
         crowds = _is_tight(at_once, times) and (at_once.joint_rounds > 0 or not moving)
-        slow = at_once.help_period != 1 or (moving and at_once.help_ms > _SCHEDULE_PATIENCE * self._harmless_ms)
+        slow = at_once.help_period != 1 or (
+            moving
+            and at_once.help_ms + at_once.waits.request_ms * at_once.uplink > _SCHEDULE_PATIENCE * self._harmless_ms
+        )
         return (slow or crowds) and can_give_up_help(self._scenario, self._job.world)
 
     @cached_property

@@ -105,7 +105,7 @@ class Timeline:
             exchanges[-2] = (Phase.COMBINE, waits.request_ms + self.shared_data_ms)
         course = [
             (Phase.MEASURE, waits.csi_ms),
-            (Phase.SCHEDULE, waits.request_ms),
+            (Phase.SCHEDULE, waits.request_ms * (not self.uplink)),
             (Phase.ANSWER, waits.reply_ms),
             *exchanges[:-1],  # the last improvement is the precoder
             (Phase.PRECODE, self.compute_ms + waits.precoder_ms),
@@ -123,7 +123,10 @@ class Timeline:
     def _after_the_slot(self) -> list[_Stage]:
         if not self.uplink:
             return []
-        relay_ns, wait_ns = self._stages[-1].offset_ns + self._stages[-1].wait_ns, self._stages[1].wait_ns
+        relay_ns, wait_ns = (
+            self._stages[-1].offset_ns + self._stages[-1].wait_ns,
+            round(self.waits.request_ms * NS_PER_MS),
+        )
         return [_Stage(Phase.RELAY, 0, relay_ns, wait_ns), _Stage(Phase.DECODE, 0, relay_ns + wait_ns, 0)]
 
     @property
