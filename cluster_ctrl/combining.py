@@ -1,5 +1,7 @@
 """An uplink slot at the controller: it collects what the BTSs have received, relays it to other homes, and combines."""
 
+from functools import partial
+
 import numpy as np
 
 from cluster_ctrl.cooperation.scheme import Node, Outbox
@@ -14,7 +16,7 @@ from messages.serving import (
     unpack_pilots,
     unpack_plain,
 )
-from mimo_base.arrays import Array, Complexes
+from mimo_base.arrays import Array, Complexes, Indices
 from mimo_math.precoding.linear import lsfd_weights
 from mimo_math.precoding.partial_mmse import partial_mmse
 
@@ -40,9 +42,8 @@ class Combining:
             places = [self._node.learning.place(bts) for bts in message.bts]
             self._pilots.update(zip(places, message.pilots, strict=False))
             self._noises.update(zip(places, message.noises, strict=False))
-            self._statistics.update(
-                zip(places, (unpack_plain(own, STATISTICS) for own in message.statistics), strict=False)
-            )
+            for place, statistics in zip(places, message.statistics, strict=False):
+                self._statistics[place] = unpack_plain(statistics, STATISTICS)
         elif self._relayed:
             return
         elif isinstance(message, UplinkSamples):
@@ -58,29 +59,27 @@ class Combining:
         if not setup.help_period:
             return []
         arrived = [place for place in sorted(self._pilots | self._statistics) if place < len(setup.user_list.bts)]
-        outbox = []
-        for home in sorted(set(sets.homes[sets.links.serves[:, arrived].any(axis=1)].tolist())):
-            if home == setup.user_list.cluster:
-                continue
-            wanted = sets.links.serves[sets.homes == home].any(axis=0)
-            places = [place for place in arrived if wanted[place]]
-            is_theirs = np.zeros(setup.user_list.everyone.max() + 1, bool)
-            is_theirs[setup.user_list.everyone[sets.homes == home]] = True
-            records = [
-                own[is_theirs[own["user"]]] for place in places if (own := self._statistics.get(place)) is not None
-            ]
-            estimates = sum(int((own["user"] == own["source"]).sum()) for own in records)
-            message = RelayedReports(
-                round=self._round,
-                sender=setup.user_list.cluster,
-                streams=float(estimates if records else len(places) * setup.shape.tx),
-                bts=tuple(sets.bts[places].tolist()),
-                pilots=tuple(self._pilots[place] for place in places if not records),
-                noises=tuple(self._noises[place] for place in places if not records),
-                statistics=tuple(own.tobytes() for own in records),
+        homes = set(sets.homes[sets.links.serves[:, arrived].any(axis=1)].tolist()) - {setup.user_list.cluster}
+        return [Addressed(home, self._relayed_to(home, arrived)) for home in sorted(homes)]
+
+    def _relayed_to(self, home: int, arrived: list[int]) -> RelayedReports:
+        sets, setup = self._sets, self._node.setup
+        wanted = sets.links.serves[sets.homes == home].any(axis=0)
+        places = [place for place in arrived if wanted[place]]
+        message = partial(
+            RelayedReports, round=self._round, sender=setup.user_list.cluster, bts=tuple(sets.bts[places].tolist())
+        )
+        if not setup.control.is_local:
+            return message(
+                streams=float(len(places) * setup.shape.tx),
+                pilots=tuple(self._pilots[place] for place in places),
+                noises=tuple(self._noises[place] for place in places),
             )
-            outbox.append(Addressed(home, message))
-        return outbox
+        is_theirs = np.zeros(setup.user_list.everyone.max() + 1, bool)
+        is_theirs[setup.user_list.everyone[sets.homes == home]] = True
+        records = [self._statistics[place][is_theirs[self._statistics[place]["user"]]] for place in places]
+        estimates = sum(int((own["user"] == own["source"]).sum()) for own in records)
+        return message(streams=float(estimates), statistics=tuple(own.tobytes() for own in records))
 
     def weights(self) -> Complexes:
         """[subbands · tones, users, BTSs, Nt, d] on the samples, or [1, users, BTSs, 1, d] on soft estimates."""
@@ -106,21 +105,23 @@ class Combining:
         places = np.repeat(np.array(list(self._statistics), np.int64), [len(own) for own in self._statistics.values()])
         mine = np.isin(records["user"], users)
         records, places = records[mine], places[mine]
-        if not (
-            np.isfinite(records["mean"]) & np.isfinite(records["variance"]) & (records["layer"] < self._layers)
-        ).all():
+        is_finite = np.isfinite(records["mean"]) & np.isfinite(records["variance"])
+        if not is_finite.all() or (records["layer"] >= self._layers).any():
             raise ProtocolError("the statistics of soft estimates hold NaN, infinity or a layer too many")
         order = users.argsort()
         streams = order[users[order].searchsorted(records["user"])] * self._layers + records["layer"]
         own = records["user"] == records["source"]
-        # Number each stream's sources from 0, itself first.
-        pairs, pair = np.unique(
-            (streams << 33) + np.where(own, 0, records["source"].astype(np.int64) + 1), return_inverse=True
-        )
-        ranks = pair - pairs.searchsorted(streams << 33)
+        ranks = _ranks(streams, np.where(own, 0, records["source"].astype(np.int64) + 1))
         means = np.zeros((len(users) * self._layers, ranks.max(initial=0) + 1, bts_count), np.complex128)
         variances = np.ones((len(means), bts_count))
         means[streams, ranks, places] = records["mean"]
         variances[streams[own], places[own]] = records["variance"][own]
         weights = lsfd_weights(means, variances).reshape(1, len(users), self._layers, bts_count, 1)
         return weights.transpose(0, 1, 3, 4, 2)
+
+
+def _ranks(streams: Indices, sources: Indices) -> Indices:
+    """The place of each source among the distinct sources of its stream, from 0."""
+    firsts = streams * (sources.max(initial=0) + 1)
+    pairs, pair = np.unique(firsts + sources, return_inverse=True)
+    return np.asarray(pair - pairs.searchsorted(firsts))

@@ -43,8 +43,8 @@ def _of_the_models(world: World) -> Iterator[Idle]:
         yield Idle(_INDOORS, 'under this path loss, which knows no walls; set radio.propagation = "umi"')
     if network.is_random:
         yield Idle(("network.clusters",), "on a random layout; see network.bts and network.cluster_size")
-        if network.by_signal:
-            yield Idle(("network.radius_m",) * radio.absolute, "on a random layout; see network.area_m")
+        if network.by_signal and radio.absolute:
+            yield Idle(("network.radius_m",), "on a random layout; see network.area_m")
     else:
         yield Idle(_SQUARE, 'on this layout; set network.layout = "random"')
     yield Idle(("radio.traced_from",), "without radio.channels; leave it out")

@@ -85,10 +85,10 @@ class UserCentric(Scheme):
         precoders = self._central.precoders(users) if self._central else None
         if precoders is not None and self._precoders is not None:
             self._precoders[:, users] = precoders[:, :, : self._own_bts]
+        if not self.node.setup.help_period:
+            return []
         outbox = []
-        for helper in (
-            sorted(set(self._sets.clusters.tolist()) - {self._cluster}) if self.node.setup.help_period else ()
-        ):
+        for helper in sorted(set(self._sets.clusters.tolist()) - {self._cluster}):
             links = self._sets.links.serves[users] & (self._sets.clusters == helper)
             rows = np.zeros(0, complex) if precoders is None else np.concatenate(precoders[:, links])
             outbox.append(Addressed(helper, self._share(helper, users[links.any(axis=1)], rows)))

@@ -106,13 +106,12 @@ class DryRun:
                 sizes["commands"][burst] += size
                 sizes[data_field][burst] += data
                 sizes["streamed"][burst] += data * self._job.scenario.backhaul.is_oran
-            elif self._job.scenario.network.user_centric:  # either kind may have to wait for the other
-                for name in (
-                    ("requests", "replies")
-                    if self._job.scenario.radio.uplink
-                    else ("replies" if kind in _REPLIES else "requests",)
-                ):
-                    sizes[name][link, round_] += size + data
+            elif self._job.scenario.network.user_centric:  # in the uplink, either kind may wait for the other
+                uplink = self._job.scenario.radio.uplink
+                if uplink or kind in _REPLIES:
+                    sizes["replies"][link, round_] += size + data
+                if uplink or kind not in _REPLIES:
+                    sizes["requests"][link, round_] += size + data
                 help_bytes[link] += size + data
             else:
                 sizes["replies" if kind in _REPLIES else "requests"][burst] += size

@@ -196,12 +196,13 @@ def _given_up(job: Job) -> Iterator[Notice]:
             "them carry no more. Raise backhaul.inter.capacity_mbps, or let fewer users ask for help.",
         )
     elif not timeline.help_period:
-        on_sets = job.scenario.network.user_centric
+        key, result = "control.help", "The controllers ask for no help"
+        if job.scenario.network.user_centric:
+            key = "backhaul.inter"
+            result = "Each user is served by its home's BTSs alone, without help from other controllers"
         yield Notice(
-            "backhaul.inter" if on_sets else "control.help",
-            "Each user is served by its home's BTSs alone, without help from other controllers" * on_sets
-            + "The controllers ask for no help" * (not on_sets)
-            + ": on these links it would not arrive in time, or did worse than none in "
+            key,
+            f"{result}: on these links it would not arrive in time, or did worse than none in "
             "a dry run. Lower the links' latency_ms or raise their capacity_mbps. To wait for it anyway, "
             f"set backhaul.deadlines.request_ms and reply_ms.{_one_slot_rule(job)}",
         )
