@@ -10,7 +10,7 @@ from support import flags
 import clustermimo
 from scenarios.cli import main
 from scenarios.studies.cell_free import fronthaul, latency
-from scenarios.studies.cell_free.points import crossing_text, first_crossing
+from scenarios.studies.cell_free.points import DIRECTIONS, Point, crossing_text, first_crossing
 
 TINY = {"network.bts": 4, "network.area_m": 200, "network.users_per_cell": 1, "pilots.ports": 2, "radio.subbands": 2}
 
@@ -20,8 +20,16 @@ def test_a_crossing_lies_between_its_neighbours_on_a_logarithmic_scale():
     assert math.isnan(first_crossing(np.array([1.0, 2]), np.array([-1.0, 0])))
     assert crossing_text([math.nan, math.nan], "ms") is None
     assert crossing_text([4, math.nan], "ms") == "4 ms (in 1 of 2 drops)"
+    assert crossing_text([160.64, 160.65], "Mbit/s") == "161 Mbit/s"
 
 
+@pytest.mark.parametrize(("lean_rate", "again"), [(2.0, True), (3.5, False)])
+def test_the_capacity_is_where_the_better_central_width_stops_fitting(lean_rate, again):
+    points = [Point(way, scheme, scheme) for way in DIRECTIONS for scheme in ("p_mmse", "p_mmse", "mr", "mr")]
+    samples = {"needs_mbps": np.array([[800, 200, 400, 100] * 2]), "rate": np.array([[5, 3, 4, lean_rate] * 2])}
+    uplink = fronthaul._findings(points, samples)[-1]
+    assert "overtakes P-MMSE once a site's link has less than 800 Mbit/s" in uplink
+    assert ("change places again" in uplink) == again
 @pytest.mark.slow
 def test_the_command_draws_its_studies_and_finds_the_crossings(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(fronthaul, "_WIDTHS", (2, 6))

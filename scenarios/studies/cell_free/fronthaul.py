@@ -20,12 +20,13 @@ from scenarios.studies.cell_free.points import (
     SCHEMES,
     WALKING_KMH,
     Point,
+    checked,
     crossing_text,
     first_crossing,
 )
 from scenarios.studies.paper.study import Rows, Samples, Size, Study, mean_of
 
-_WIDTHS = (1, 2, 3, 4, 6, 8)
+_WIDTHS = range(1, 9)
 _MBPS_PER_MHZ = (5, 7.5, 10, 15, 25, 40, 60, 100)
 _CSI_BITS = 6  # of pilots and precoders beside the users' bits
 _CAPACITY = "backhaul.intra.capacity_mbps"
@@ -102,29 +103,30 @@ def _findings(points: list[Point], samples: Samples) -> list[str]:
         central = [n for n in here if points[n].scheme == "p_mmse" and (with_samples or _CAPACITY in points[n].keys)]
         local = [n for n in here if points[n].scheme != "p_mmse"]
         least, most = samples["needs_mbps"][:, here].min(), samples["needs_mbps"][:, here].max()
-        capacities, crossings = np.geomspace(most, max(least, 1e-3), 2000), []
+        capacities, leads = np.geomspace(most, max(least, 1e-3), 2000), []
         for needs, rates in zip(samples["needs_mbps"], samples["rate"], strict=True):
             local_best, central_best = (_best_within(capacities, points, needs, rates, own) for own in (local, central))
-            crossings.append(first_crossing(capacities, local_best - central_best))
+            leads.append(local_best - central_best)
         rival = "P-MMSE" if with_samples else "a P-MMSE that may not send samples"
         outcome = f"never overtakes {rival}, on links from {rounded(least)} to {rounded(most)} Mbit/s"
-        if found := crossing_text(crossings, "Mbit/s"):
+        if found := crossing_text([first_crossing(capacities, lead) for lead in leads], "Mbit/s"):
             outcome = f"overtakes {rival} once a site's link has less than {found}"
+            lead = np.mean(leads, axis=0)
+            if (lead[np.maximum.accumulate(lead > 0)] < 0).any():
+                outcome += ", though the two change places again on some smaller links"
         sentences.append(f"In the {direction}, the best local scheme {outcome}.")
     return sentences
 
 
 def study(scenario: Scenario) -> Study:
-    points = list(_points(scenario))
-    for point in points:
-        point.on(scenario)  # so that any refusal comes before the work
+    points = checked(_points(scenario), scenario)
     return Study(
         sample=partial(_sample, scenario, points),
         tabulate=partial(_tabulate, points),
         draw=_draw,
         default=Size(4, 10),
         full=Size(16, 30),
-        slot_s=9.0,
+        slot_s=10.0,
         width_in=8.0,
         findings=partial(_findings, points),
     )

@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 
 from emulation.setup.scenario import Scenario
 from scenarios.output.plotting import log_x, style
-from scenarios.studies.cell_free.points import DIRECTIONS, MEAN_RATE, WALKING_KMH, Point, crossing_text, first_crossing
+from scenarios.studies.cell_free.points import (
+    DIRECTIONS,
+    MEAN_RATE,
+    WALKING_KMH,
+    Point,
+    checked,
+    crossing_text,
+    first_crossing,
+)
 from scenarios.studies.paper.study import Rows, Samples, Size, Study, mean_of
 
 _LATENCY = "backhaul.intra.latency_ms"
@@ -77,9 +85,7 @@ def _findings(points: list[Point], samples: Samples) -> list[str]:
 
 
 def study(scenario: Scenario) -> Study:
-    points = list(_points(scenario, scenario.radio.speed_kmh or WALKING_KMH))
-    for point in points:
-        point.on(scenario)  # so that any refusal comes before the work
+    points = checked(_points(scenario, scenario.radio.speed_kmh or WALKING_KMH), scenario)
     return Study(
         sample=partial(_sample, scenario, points),
         tabulate=partial(_tabulate, points),

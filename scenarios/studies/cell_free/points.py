@@ -1,7 +1,7 @@
 """One point of a cell-free study, and where two curves of such points cross."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ SCHEMES = {"p_mmse": "P-MMSE", "lp_mmse": "LP-MMSE", "mr": "MR"}
 DIRECTIONS = ("downlink", "uplink")
 MEAN_RATE = "Mean rate of a user (bit/s/Hz)"
 WALKING_KMH = 3.0
+_SHARP = 0.002  # a crossing that varies less is where a message of fixed size stops fitting
 
 
 class Measured(NamedTuple):
@@ -46,6 +47,14 @@ class Point(NamedTuple):
         return Measured(np.sort(rows_of(output, "users"), order="user"), load_mbps, peak_mbps)
 
 
+def checked(points: Iterable[Point], scenario: Scenario) -> list[Point]:
+    """So that any refusal comes before the work."""
+    points = list(points)
+    for point in points:
+        point.on(scenario)
+    return points
+
+
 def first_crossing(positions: Reals, leads: Reals) -> float:
     """Where `leads` first rises above 0, between two positions on a logarithmic scale. NaN if it never does."""
     if not (leads > 0).any():
@@ -62,8 +71,8 @@ def crossing_text(by_drop: Sequence[float], unit: str) -> str | None:
     found = [own for own in by_drop if not math.isnan(own)]
     if not found:
         return None
-    width = half_width(found)
-    text = (
-        rounded(float(np.mean(found))) + ("" if width is None else f" ± {rounded(float(f'{width:.2g}'))}") + f" {unit}"
-    )
-    return text + f" (in {len(found)} of {len(by_drop)} drops)" * (len(found) < len(by_drop))
+    mean, width = float(np.mean(found)), half_width(found)
+    text = rounded(mean)
+    if width is not None and width > _SHARP * mean:
+        text += f" ± {rounded(float(f'{width:.2g}'))}"
+    return f"{text} {unit}" + f" (in {len(found)} of {len(by_drop)} drops)" * (len(found) < len(by_drop))
