@@ -11,7 +11,7 @@ from messages.radio import Streams, Transmission
 from messages.serving import STATISTICS, Grant, Granted, SoftEstimates, UplinkReport, UplinkSamples, pack_pilots
 from mimo_base.arrays import Array, Complexes, Indices, Reals
 from mimo_mac.setup import NodeSetup
-from mimo_math.precoding.linear import adjoint, local_mmse, local_powers, scale_factors
+from mimo_math.precoding.linear import adjoint, local_mmse, local_powers, scale_factors, subband_means
 from mimo_math.running_mean import RunningMean
 
 
@@ -87,20 +87,19 @@ class LinearBts:
         """[blocks, users · d, Nt]."""
         return self._sets.rows(heard[None], granted, self._layers).reshape(len(heard), -1, heard.shape[-1])
 
-    def _directions(self, heard: Complexes, granted: Granted, noise: Complexes) -> Complexes:
-        """[blocks, Nt, users · d]."""
+    def _directions(self, heard: Complexes, granted: Granted, noise: Complexes, tones: int = 1) -> Complexes:
+        """[blocks, Nt, users · d]. tones: how many of the sounding's share a direction."""
         wanted = len(granted.positions) * self._layers
         if self._setup.control.precoder == "mr":
-            return adjoint(self._rows(heard, granted))
+            return adjoint(subband_means(self._rows(heard, granted), tones))
         known = granted._replace(positions=np.concatenate([granted.positions, self._spared]))
-        return local_mmse(self._rows(heard, known), noise + self._errors[known.positions].sum(axis=0), wanted)
+        rows = subband_means(self._rows(heard, known), tones)
+        return local_mmse(rows, noise + self._errors[known.positions].sum(axis=0), wanted)
 
     def _precode(self, users: Indices, heard: Complexes) -> Complexes:
-        """[subbands, users, Nt, d]. A subband's tones are averaged."""
+        """[subbands, users, Nt, d]."""
         subbands, _, tx = self._setup.shape
-        if len(heard) > subbands:
-            heard = heard.reshape(subbands, -1, *heard.shape[1:]).mean(axis=1)
-        directions = self._directions(heard, Granted(users), np.eye(tx, dtype=complex))
+        directions = self._directions(heard, Granted(users), np.eye(tx, dtype=complex), len(heard) // subbands)
         directions = directions.reshape(subbands, tx, len(users), self._layers).swapaxes(1, 2)
         energies = (directions.real**2 + directions.imag**2).sum(axis=(2, 3))
         if self._setup.average_power:

@@ -120,13 +120,15 @@ class Controller:
         live = knowledge.live_bts(round_)
         if not node.setup.frame.downlink_share(round_):
             return []
+        stalled = node.sender.stalled(round_)
         if node.setup.user_centric:  # it has other homes' users to serve, whatever it knows
+            self._stalled[round_] = int(stalled.sum())
             self._rounds[round_] = self._scheme(node, round_, [], [])
             return self._rounds[round_].request()
         if len(live) * shape.tx < shape.rx or not self._fallback.coordinates(round_, live):
             return []
         users = self._backlog.with_data(round_, knowledge.candidates(live))
-        if (stalled := node.sender.stalled(round_)).any():
+        if stalled.any():
             users = users[~stalled[users]]
             self._stalled[round_] = int(stalled.sum())
         if self._backlog.is_idle(len(users)):

@@ -105,12 +105,13 @@ class Learning:
         return sorted(place for place, heard in self._heard.items() if round_ - heard < patience)
 
     def pilots(self, round_: int, live: list[int]) -> Complexes:
-        """[BTSs, subbands, rows, Nr, Nt]: its best guess for this round's slot, in the mean over a subband's tones."""
+        """[BTSs, subbands · tones, rows, Nr, Nt]: its best guess for this round's slot."""
         (subbands, rx, tx), rows = self._setup.shape, self.sets.pilot_count
-        heard = np.zeros((len(self.sets.bts), subbands, rows, rx, tx), np.complex64)
+        heard = np.zeros((len(self.sets.bts), subbands * self._setup.tones, rows, rx, tx), np.complex64)
         if live:
             guess = self._tracker.estimate(live, round_ + self._setup.age_slots).channels
-            heard[live] = guess.reshape(subbands, rows, -1, rx, len(live), tx).mean(axis=2).transpose(3, 0, 1, 2, 4)
+            by_bts = guess.reshape(subbands, rows, -1, rx, len(live), tx).transpose(4, 0, 2, 1, 3, 5)
+            heard[live] = by_bts.reshape(len(live), -1, rows, rx, tx)
         return heard
 
     @cached_property

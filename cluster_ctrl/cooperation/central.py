@@ -15,7 +15,7 @@ from messages.serving import Granted
 from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_mac.algorithms.interfaces import Problem
 from mimo_math.precoding.bd import Beams
-from mimo_math.precoding.linear import scale_factors
+from mimo_math.precoding.linear import scale_factors, subband_means
 from mimo_math.precoding.partial_mmse import partial_mmse
 
 
@@ -46,7 +46,7 @@ class CentralPrecoding:
 
     def channels(self, users: Indices) -> Complexes:
         """The estimates [subbands, these users, Nr, antennas]."""
-        estimates = self._sets.estimates(self._heard, users)
+        estimates = subband_means(self._sets.estimates(self._heard, users), self._node.setup.tones)
         return estimates.reshape(*estimates.shape[:3], -1)
 
     def precoders(self, users: Indices) -> Complexes:
@@ -62,7 +62,7 @@ class CentralPrecoding:
             whole = np.array([node.algorithms.precoder.precode(own, node.algorithms.power) for own in problems])
             return np.asarray(whole[..., :layers].reshape(shape) * sets.links.serves[users, :, None, None])
         known = np.concatenate([users, np.arange(len(node.setup.user_list.users), len(sets.homes))])
-        rows = sets.rows(self._heard, Granted(known), layers)
+        rows = subband_means(sets.rows(self._heard, Granted(known), layers), node.setup.tones)
         noise = np.tile(np.eye(tx, dtype=complex), (1, len(sets.bts), 1, 1))
         directions = partial_mmse(rows, noise, sets.errors(known), sets.links.serves[known], len(users))
         if "power" in node.setup.plugins:

@@ -1,7 +1,7 @@
 """The idealisations that a run rests on, each with the key that lifts it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from emulation.setup.job import Job
 from emulation.setup.settings import LINK_PRESETS, LinkSettings
@@ -21,9 +21,11 @@ class Assumption(NamedTuple):
         return f"{self.name[0].upper()}{self.name[1:]}: {self.meaning}"
 
 
-def assumptions_of(job: Job, utilisation: float) -> list[Assumption]:
-    """utilisation: of the busiest link to a BTS."""
-    return [*_knowledge(job), *_air(job), *_link_layer(job), *_equipment(job, utilisation), *_backhaul(job)]
+def assumptions_of(job: Job, load: dict[str, Any]) -> list[Assumption]:
+    """load: that part of the summary."""
+    down, up, peer = (load[way]["worst_drop_utilisation"] for way in ("down", "up", "peer"))
+    backhaul = _backhaul(job, intra_has_room=max(down, up) <= 1, inter_has_room=peer <= 1)
+    return [*_knowledge(job), *_air(job), *_link_layer(job), *_equipment(job, down), *backhaul]
 
 
 def _knowledge(job: Job) -> Iterator[Assumption]:
@@ -123,12 +125,14 @@ def _equipment(job: Job, utilisation: float) -> Iterator[Assumption]:
         )
 
 
-def _backhaul(job: Job) -> Iterator[Assumption]:
+def _backhaul(job: Job, intra_has_room: bool, inter_has_room: bool) -> Iterator[Assumption]:
     backhaul, meaning = job.scenario.backhaul, "they lose nothing, and take 2.5 µs or less at 10 Gbit/s or more."
     outages = job.scenario.outages
-    if not job.world.on_site and _is_ideal(job.fronthaul.path) and all(own.bts_link is None for own in outages):
+    intra_works = intra_has_room and all(own.bts_link is None for own in outages)
+    inter_works = inter_has_room and all(own.cluster_link is None for own in outages)
+    if not job.world.on_site and _is_ideal(job.fronthaul.path) and intra_works:
         yield Assumption("backhaul.intra.preset", "ideal links to the BTSs", meaning)
-    if _asks_for_help(job) and _is_ideal(backhaul.inter) and all(own.cluster_link is None for own in outages):
+    if _asks_for_help(job) and _is_ideal(backhaul.inter) and inter_works:
         yield Assumption("backhaul.inter.preset", "ideal links between controllers", meaning)
     if backhaul.split == "none" and (_shares_data(job) or not job.world.on_site):
         yield Assumption("backhaul.split", "free transport of user data", "it takes nothing of any link.")

@@ -64,8 +64,9 @@ def _master_errors_db(sets: ServingSets, users: int) -> Reals:
 class Recorder:
     def __init__(self, job: Job, drop: int, view: ClusterView, backhaul: Backhaul, setup: NodeSetup) -> None:
         self._setup = setup
-        hardens = setup.sets and setup.full_buffers and setup.phy.rate == "shannon"
-        self._hardening = Hardening(len(view.user_list.users), setup.shape.rx) if hardens else None
+        has_one_phase = setup.uplink or not job.scenario.sync.timing_ns  # in all subbands
+        hardens = setup.sets and setup.full_buffers and setup.phy.rate == "shannon" and has_one_phase
+        self._hardening = Hardening(len(view.user_list.users), setup.tones, setup.shape.rx) if hardens else None
         self._scenario = job.scenario
         self._subbands = job.scenario.radio.shape.subbands
         self._stands_for = job.scenario.radio.grid.stands_for

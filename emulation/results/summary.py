@@ -89,7 +89,7 @@ class Summary:
             up_bts = (1 - self._job.outages.silent_shares(works_alone=True, among=downlink)).sum()
             up_slots = round(up_bts * self._job.downlink_slots) * scenario.run.drops
             summary["fallback"] = {"alone_share": self._help["alone_bts"] / max(up_slots, 1)}
-        assumptions = assumptions_of(self._job, summary["load"]["down"]["worst_drop_utilisation"])
+        assumptions = assumptions_of(self._job, summary["load"])
         summary["assumptions"] = [{"key": each.key, "message": each.message} for each in assumptions]
         summary["flattering"] = [each.name for each in assumptions if each.flatters]
         summary["warnings"] = [notice._asdict() for notice in warnings_of(self._job, summary)]

@@ -22,6 +22,7 @@ _QUIET_LOAD = 0.5
 _ALL_HELD = 0.9
 _LINKS = ("intra", "shared", "inter")
 POOR_CSI_DB = -3.0
+_COARSE_BITS = 4
 _POORLY_SOUNDED = 0.05  # of the users, which is enough to decide the 5th percentile
 
 
@@ -83,14 +84,14 @@ def _small_network(job: Job) -> Iterator[Notice]:
             return
     missing_db = 10 * np.log10(np.median(np.concatenate(ratios))) if sum(map(len, ratios)) else 0.0
     if missing_db > _MISSING_INTERFERENCE_DB:
-        wrong = "too high"
+        wrong, where = "too high", "in the downlink " * world.radio.uplink
         if job.demand is not None and world.network.by_signal:
             wrong += " at a heavy load, and may be too low at a light one, since users have fewer sites to choose from"
         yield Notice(
             "network.surround",
             f"This network has little outside interference: with more sites around it, the median user would have "
-            f"{min(missing_db, 99):.1f} dB more noise and interference at full load. Unless it really stands alone, "
-            f"these rates are {wrong}: set network.surround = true, or add sites.",
+            f"{min(missing_db, 99):.1f} dB more noise and interference {where}at full load. Unless it really stands "
+            f"alone, these rates are {wrong}: set network.surround = true, or add sites.",
         )
 
 
@@ -194,11 +195,13 @@ def _users_without_rate(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
 
 def _poor_pilots(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
     if job.scenario.uses_pilots and (share := summary["network"]["poor_csi_share"]) > _POORLY_SOUNDED:
+        is_coarse = job.quantises_uplink and job.scenario.backhaul.iq_bits < _COARSE_BITS
+        coarse = " Samples with so few backhaul.iq_bits spoil the pilots too." * is_coarse
         yield Notice(
             "pilots",
             f"For {share:.0%} of the users, over half of even the strongest link is unknown: their pilots are too "
             "weak for this bandwidth, or too many share pilots.ports. A real network would have them sound a part of "
-            "the band, or feed back a codebook's beam. Neither is emulated, so their rates may be too low.",
+            f"the band, or feed back a codebook's beam. Neither is emulated, so their rates may be too low.{coarse}",
         )
 
 

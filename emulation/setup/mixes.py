@@ -46,6 +46,8 @@ def _on_serving_sets(scenario: "Scenario") -> Iterator[str]:
             f"control.precoder: {control.precoder} needs one set of antennas for all users, and {_SETS} gives each "
             'its own. Use "p_mmse", "lp_mmse" or "mr"'
         )
+    if scenario.radio.uplink and scenario.csi.period > 1:
+        yield "csi.period: in the uplink on serving sets, every slot has its own pilots. Leave the key out"
     if control.is_local and not scenario.radio.uplink:
         if scenario.backhaul.split == "iq":
             yield f'backhaul.split: under {control.precoder} a BTS precodes, so it needs the users\' "bits"'

@@ -27,6 +27,8 @@ class Harq:
         self._retries = phy.harq_retries
         self._up_db = _STEP_DB * phy.target_bler / (1 - phy.target_bler)
         self._patience = delay_slots + 1 + _GRACE_ROUNDS
+        ack_slots = max(frame.ack_round(round_) - round_ for round_ in range(len(frame.pattern)))
+        self._full_step_blocks = ack_slots + 1 + _GRACE_ROUNDS  # as many as can be under way on ideal links
         self._offsets_db = [0.0] * users
         self._searching = [True] * users
         self._unanswered: dict[int, dict[int, Block]] = {}  # by round, oldest first, then by user
@@ -78,13 +80,13 @@ class Harq:
             if block := blocks.pop(user, None):
                 self._free[user].append(block.process)
                 if not block.attempt:
-                    offsets_db[user] = min(offsets_db[user] + self._up_db, _HIGHEST_DB)
+                    offsets_db[user] = min(offsets_db[user] + self._up_db * self._caution(user), _HIGHEST_DB)
                     self._searching[user] = False
         for user in report.failed:
             if block := blocks.pop(user, None):
                 self._fail(block)
                 if not block.attempt:
-                    offsets_db[user] = max(offsets_db[user] - _STEP_DB, _LOWEST_DB)
+                    offsets_db[user] = max(offsets_db[user] - _STEP_DB * self._caution(user), _LOWEST_DB)
                 elif block.attempt == self._retries and self._searching[user]:
                     offsets_db[user] = max(offsets_db[user] - _SEARCH_STEP_DB, _LOWEST_DB)
 
@@ -95,6 +97,13 @@ class Harq:
                 return
             for block in self._unanswered.pop(oldest).values():
                 self._fail(block)
+
+    def _caution(self, user: int) -> float:
+        """The share of a step. Blocks that are under way fail together, so with full steps a slow loop would swing."""
+        if len(self._unanswered) <= self._full_step_blocks:
+            return 1.0
+        under_way = 1 + sum(user in blocks for blocks in self._unanswered.values())
+        return min(self._full_step_blocks / under_way, 1.0)
 
     def _fail(self, block: Block) -> None:
         if block.attempt < self._retries:

@@ -15,6 +15,19 @@ def adjoint(blocks: Complexes) -> Complexes:
     return blocks.conj().swapaxes(-1, -2)
 
 
+def subband_means(rows: Complexes, tones: int) -> Complexes:
+    """[subbands · tones, ..., antennas] → [subbands, ..., antennas], for directions that serve a whole subband.
+
+    Each tone is first turned to the phase of the subband's middle, since a mere delay would cancel a plain mean.
+    """
+    if tones == 1:
+        return rows
+    by_tone = rows.reshape(len(rows) // tones, tones, *rows.shape[1:])
+    phases = np.angle((by_tone * by_tone[:, [tones // 2]].conj()).sum(axis=-1, keepdims=True))
+    middles = phases[:, [(tones - 1) // 2]] / 2  # of an even number, it lies between two
+    return np.asarray((by_tone * np.exp(1j * (middles - phases))).mean(axis=1))
+
+
 def local_mmse(rows: Complexes, noise: Complexes, wanted: int) -> Complexes:
     """LP-MMSE, (Σ h* h + Z)⁻¹ h* for the first `wanted` rows: [blocks, Nt, wanted].
 

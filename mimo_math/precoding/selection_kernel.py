@@ -146,6 +146,7 @@ def _filled_rate(floors: Reals, weights: Reals, count: int, power: float, unroll
                 volume += if_less(floor, limit, floor, 0.0)
                 width += if_less(floor, limit, weight, 0.0)
         before, level = level, volume / width
+        level = if_less(level, before, level, before)  # it would leap up if rounding lost the power beside a floor
         if total(if_less(level, before, 1.0, 0.0)) == 0:
             break
     rate, product = spread(0.0), spread(1.0)

@@ -91,6 +91,26 @@ def test_a_bts_is_sent_its_own_users_bits_and_a_local_one_no_csi(controllers):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_pure_delay_costs_nothing_within_a_prg(tmp_path, scheme):
+    file = tmp_path / "path.npz"
+    np.savez(file, a=np.full((1, 1, 1, 4, 1), 1e-5, complex), tau=np.full((1, 1, 1), 0.7e-6))
+    keys = {"radio.channels": str(file), "radio.speed_kmh": 0, "radio.bandwidth_mhz": 20, "radio.power_dbm": 23}
+    keys |= {"csi.estimation": "pilots", "pilots.ports": 4, "pilots.p0_dbm": 0, "run.drops": 1, "run.slots": 10}
+    keys |= {"phy.scs_khz": 30, "phy.prg_prbs": 4, "phy.sampled_prgs": 2}
+    expected = columns(simulate(keys).users)["rate"]  # along the channel's eigenmode
+    users = columns(simulate(keys | {"network.serving": "user_centric", "control.precoder": scheme}).users)
+    assert users["rate"] == pytest.approx(expected, rel=0.005)
+    assert users["hardening_rate"] == pytest.approx(expected, rel=0.01)
+
+
+def test_users_who_wait_for_a_harq_process_are_counted():
+    keys = {"phy.rate": "nr", "phy.harq_processes": 2, "backhaul.intra.latency_ms": 3, "run.slots": 40}
+    summary = run(LOCAL | keys).summary
+    assert summary["phy"]["stalled_share"] > 0.5
+    assert "phy.harq_processes" in [warning["key"] for warning in summary["warnings"]]
+
+
 def test_latency_ages_only_the_central_precoder():
     moving, slow = {"radio.speed_kmh": 30}, {"backhaul.intra.latency_ms": 3}
     assert mean_rate(moving | slow) < 0.6 * mean_rate(moving)
@@ -164,6 +184,7 @@ def test_plugins_act_on_serving_sets(keys, served):
         ({"control.fallback": "local"}, "control.fallback: on serving sets"),
         (UPLINK | {"control.precoder": Matched}, "control.precoder: such a plug-in shapes what BTSs send"),
         (UPLINK | {"phy.tdd": "DDDS"}, "has no U slot"),
+        (UPLINK | {"radio.speed_kmh": 3, "csi.period": 10}, "every slot has its own pilots"),
         ({"pilots.ports": 200}, "pilots.ports: 200 leave no data"),
         ({"radio.subbands": 101}, "radio.subbands: a slot has only 100 blocks"),
         ({"network.layout": "hexagons"}, "network.users_per_cell: must be a whole number"),

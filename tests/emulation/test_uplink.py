@@ -125,3 +125,20 @@ def test_joint_reception_beats_btss_that_receive_alone():
     assert comparison.standalone.summary["scenario"]["radio"]["direction"] == "uplink"
     assert comparison.gain["user_geomean"]["low"] > 1
     assert "MMSE combining" in comparison.verdict
+
+
+@pytest.mark.parametrize("antennas", [4, 64])
+def test_a_link_that_the_samples_overload_is_not_called_ideal(antennas):
+    summary = simulate(TOWN | {"radio.tx_antennas": antennas}).summary
+    assert (summary["load"]["up"]["worst_drop_utilisation"] > 1) == (antennas == 64)
+    assert ("ideal links to the BTSs" in summary["flattering"]) == (antennas == 4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_on_a_frozen_channel_latency_costs_the_outer_loop_little(frozen, direction):
+    keys = {"radio.direction": direction, "phy.rate": "nr", "phy.scs_khz": 30, "phy.harq_processes": 32}
+    keys |= {"radio.bandwidth_mhz": 20, "radio.power_dbm": 23, "run.slots": 400, "run.warmup_slots": 400}
+    channels = np.full((1, 1, 1, 4), 3e-6, complex)
+    near, far = (frozen(channels, keys | {"backhaul.intra.latency_ms": ms}) for ms in (0, 5))
+    assert far == pytest.approx(near, rel=0.1)

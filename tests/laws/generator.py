@@ -408,6 +408,8 @@ class _Draft:
             self.set("csi.estimation", "pilots")
             self.set("pilots.ports", *(self.rx * groups for groups in (1, 2, 4, 10)))
             self.maybe(0.6, "radio.power_limit", "average")
+        if uplink and on_sets:
+            keys.pop("csi.period", None)
         if uplink:
             bits = self.maybe(0.5, "backhaul.iq_bits", 2, 4, 8, 9) or keys.get("backhaul.iq_bits", 16)
             if self.chance(0.8):

@@ -140,3 +140,11 @@ def test_a_duplicate_of_a_protected_user_is_not_chosen():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(random_channels(np.random.default_rng(7), 15))
+
+
+@pytest.mark.parametrize("amplitude", [1e-8, 1e-13, 1e-30])
+def test_a_user_who_can_hardly_be_reached_takes_no_ones_place(amplitude):
+    for seed in range(20):
+        channels = np.random.default_rng(seed).normal(size=(3, 2, 8, 2)) @ [1, 1j]
+        channels[2] *= amplitude
+        assert sorted(select_users(channels, 100.0, weights=[1, 1, 1e12])) == [0, 1]

@@ -30,6 +30,8 @@ def test_the_capacity_is_where_the_better_central_width_stops_fitting(lean_rate,
     uplink = fronthaul._findings(points, samples)[-1]
     assert "overtakes P-MMSE once a site's link has less than 800 Mbit/s" in uplink
     assert ("change places again" in uplink) == again
+
+
 @pytest.mark.slow
 def test_the_command_draws_its_studies_and_finds_the_crossings(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(fronthaul, "_WIDTHS", (2, 6))

@@ -104,5 +104,7 @@ def _certainty(found: dict[str, Any], part: str) -> Iterator[str]:
         yield f"The 95% intervals only put the change somewhere {side}, if there is one: raise run.drops."
     else:
         yield f"The 95% intervals put the change between {rounded(low)} and {rounded(high)}."
+        if answer["between"][0] < low and high < answer["between"][1]:
+            yield "That takes a straight line between the two runs. A knee may put it anywhere between them."
     if answer["crossings"] > 1:
         yield "That holds only up to the next crossing: of several, this is the nearest to the scenario's value."
