@@ -136,6 +136,7 @@ def _bars(values: dict[str, float], hatched: int, xlabel: str, height_in: float)
             bar.set(facecolor="white", edgecolor=COLOURS[1], hatch="///")
         axes.bar_label(bars, list(map(rounded, values.values())), padding=3)
         axes.set(xlim=(0, 1.18 * max(values.values()) or 1), xlabel=xlabel)
+        axes.locator_params("x", nbins=5)
         axes.invert_yaxis()
         axes.grid(False, axis="y")
         return figure
