@@ -114,6 +114,14 @@ def test_released_formats_open_whole(tmp_path, stored):
         )
 
 
+def test_a_stored_uplink_on_serving_sets_opens_and_runs_again():
+    folder = ROOT / "tests" / "data" / "formats" / "3"
+    stored = columns(scenarios.open_result(folder / "cell_free").users)
+    again = columns(scenarios.simulate(scenarios.load(folder / "cell_free.toml"), "local").users)
+    for column in ("pilot", "serving_bts", "rate", "hardening_rate"):
+        np.testing.assert_allclose(again[column], stored[column], rtol=0.02)
+
+
 @pytest.mark.parametrize("finished", [True, False])
 @pytest.mark.parametrize("command", [["run"], ["sweep", "--vary", "csi.bits=8"]])
 def test_an_older_releases_folder_is_never_resumed(capsys, tmp_path, command, finished):
