@@ -11,8 +11,8 @@ _COMPASS = np.exp(1j * np.pi * np.arange(12) / 6)
 
 def _cell(others: Complexes, reach: float) -> Complexes:
     """A 12-gon around the origin, cut by the bisector toward each of the `others`."""
-    corners = list(reach * _COMPASS)
-    for other in others[np.abs(others) < 2 * reach]:
+    corners = (reach * _COMPASS).tolist()
+    for other in others[(others != 0) & (np.abs(others) < 2 * reach)].tolist():
         beyond = [(corner / other).real - 0.5 for corner in corners]
         if max(beyond) <= 0:
             continue
