@@ -58,3 +58,10 @@ def distortion_share(bits: int) -> float:
     rounding = steps**2 / 12 * (1 - 2 * beyond)
     clipping = 2 * ((1 + top**2) * beyond + (limits - 2 * top) * density)
     return float((rounding + clipping).min())
+
+
+class Rounding(NamedTuple):
+    """The noise that quantised samples add to a port's estimate."""
+
+    of_pilots: float = 0.0  # over the energy of all pilots together
+    of_noise: float = 0.0  # over the noise

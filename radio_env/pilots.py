@@ -21,6 +21,7 @@ from mimo_math import keyed
 from radio_env.air import ClusterAir
 from radio_env.channels.antennas import phasor
 from radio_env.channels.fading import WhiteLinks
+from radio_env.distortion import Rounding
 from radio_env.drop import ClusterView, Drop
 from radio_env.purposes import LinkPurpose
 from radio_env.settings import RadioSettings
@@ -35,13 +36,6 @@ class Arriving(NamedTuple):
 
     groups: Indices  # of ports, in order
     sums: Complexes  # [tones, looks, those groups, Nr, BTSs · Nt]
-
-
-class Rounding(NamedTuple):
-    """The noise that quantised samples add to a port's estimate."""
-
-    of_pilots: float = 0.0  # over the energy of all pilots together
-    of_noise: float = 0.0  # over the noise
 
 
 def _sent_dbm(pilots: PilotSettings, radio: RadioSettings, view: ClusterView) -> Reals:

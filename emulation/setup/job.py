@@ -27,8 +27,7 @@ from mimo_base.errors import InputError
 from mimo_base.shared_file import SharedFile
 from mimo_mac.settings import ControlSettings
 from mimo_mac.setup import NodeSetup
-from radio_env.distortion import NO_DISTORTION, Distortion, block_float_share, distortion_share
-from radio_env.pilots import Rounding
+from radio_env.distortion import NO_DISTORTION, Distortion, Rounding, block_float_share, distortion_share
 from radio_env.world import World, settled
 
 

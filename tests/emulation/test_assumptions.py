@@ -29,8 +29,12 @@ LIFTED_BY = {
 }
 
 
+def load(utilisation):
+    return {way: {"worst_drop_utilisation": utilisation} for way in ("down", "up", "peer")}
+
+
 def keys(overrides, preset="seven_cell_best"):
-    return {each.key for each in assumptions_of(build_job(scenarios.load(preset, overrides)), utilisation=0.0)}
+    return {each.key for each in assumptions_of(build_job(scenarios.load(preset, overrides)), load(0.0))}
 
 
 @pytest.mark.parametrize("key", LIFTED_BY)
@@ -65,7 +69,7 @@ def test_a_summary_lists_them_and_an_earlier_format_has_none():
 def test_a_wait_that_the_users_data_fills_leaves_computing_free():
     key = "backhaul.deadlines.precoder_ms"
     job = build_job(scenarios.load("seven_cell", {key: 0.5, "radio.speed_kmh": 3}))
-    idle, busy = ({each.key for each in assumptions_of(job, utilisation)} for utilisation in (0.01, 0.48))
+    idle, busy = ({each.key for each in assumptions_of(job, load(utilisation))} for utilisation in (0.01, 0.48))
     assert busy - idle == {"control.compute_ms"}
 
 
