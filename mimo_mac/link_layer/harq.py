@@ -12,6 +12,7 @@ from mimo_base.arrays import Flags, Reals
 
 _STEP_DB = 1.0
 _SEARCH_STEP_DB = 3.0  # for a block that fails every attempt, until the user's first success at a first attempt
+_LEARNING_BLOCKS = 200  # of a user, that have full steps on any link: at a target of 0.1 they climb 22 dB
 _LOWEST_DB, _HIGHEST_DB = -40.0, 20.0
 _GRACE_ROUNDS = 2  # that an ACK may be overdue
 
@@ -31,6 +32,7 @@ class Harq:
         self._full_step_blocks = ack_slots + 1 + _GRACE_ROUNDS  # as many as can be under way on ideal links
         self._offsets_db = [0.0] * users
         self._searching = [True] * users
+        self._steps = [0] * users  # how many each one's loop has taken
         self._unanswered: dict[int, dict[int, Block]] = {}  # by round, oldest first, then by user
         self.to_repeat: dict[int, list[Block]] = {}  # by user, in the order of failing
         self._processes = [0] * users  # how many each user has needed at once
@@ -80,13 +82,13 @@ class Harq:
             if block := blocks.pop(user, None):
                 self._free[user].append(block.process)
                 if not block.attempt:
-                    offsets_db[user] = min(offsets_db[user] + self._up_db * self._caution(user), _HIGHEST_DB)
+                    offsets_db[user] = min(offsets_db[user] + self._up_db * self._next_step(user), _HIGHEST_DB)
                     self._searching[user] = False
         for user in report.failed:
             if block := blocks.pop(user, None):
                 self._fail(block)
                 if not block.attempt:
-                    offsets_db[user] = max(offsets_db[user] - _STEP_DB * self._caution(user), _LOWEST_DB)
+                    offsets_db[user] = max(offsets_db[user] - _STEP_DB * self._next_step(user), _LOWEST_DB)
                 elif block.attempt == self._retries and self._searching[user]:
                     offsets_db[user] = max(offsets_db[user] - _SEARCH_STEP_DB, _LOWEST_DB)
 
@@ -98,12 +100,13 @@ class Harq:
             for block in self._unanswered.pop(oldest).values():
                 self._fail(block)
 
-    def _caution(self, user: int) -> float:
-        """The share of a step. Blocks that are under way fail together, so with full steps a slow loop would swing."""
+    def _next_step(self, user: int) -> float:
+        """Its share of a full one. Blocks that are under way fail together, so full steps make a slow loop swing."""
+        self._steps[user] += 1
         if len(self._unanswered) <= self._full_step_blocks:
             return 1.0
         under_way = 1 + sum(user in blocks for blocks in self._unanswered.values())
-        return min(self._full_step_blocks / under_way, 1.0)
+        return min(max(self._full_step_blocks / under_way, _LEARNING_BLOCKS / self._steps[user]), 1.0)
 
     def _fail(self, block: Block) -> None:
         if block.attempt < self._retries:
