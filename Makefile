@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: run test quick laws lint bench setup
+.PHONY: run test quick deploy-test laws lint bench setup
 
 run: .venv/.installed  ## the main job; ARGS="--engine local" passes options
 	$(BIN)/python -m scenarios.run seven_cell $(ARGS)
@@ -13,6 +13,9 @@ test: .venv/.dev-installed
 
 quick: .venv/.dev-installed
 	$(PYTEST) -m "not slow and not ray" $(ARGS)
+
+deploy-test: .venv/.dev-installed  ## containers, Slurm and TLS; see docs/deploy.md
+	$(BIN)/python -m pytest tests/deployments $(ARGS)
 
 laws: .venv/.dev-installed  ## N random scenarios from SEED, on JOBS processes; see docs/laws.md
 	$(BIN)/python -m tests.laws $(if $(N),--count $(N)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS)) $(ARGS)
