@@ -41,7 +41,7 @@ class Standalone:
         self._algorithms = make_algorithms(
             control, {role: cluster.plugins[role] for role in control.plugins()}, setup.fewer_layers
         )
-        self._fairness = Fairness(setup, self._algorithms.scheduler)
+        self._fairness = Fairness(setup)
         self._sender = make_sender(setup)
         self._tracker = ChannelTracker(setup, 1, users, counts_errors=True, ages=cluster.bts_keeps_history)
         self._in_charge_until = np.full(users, -1)  # the count of downlink slots after each was last its own
@@ -74,7 +74,8 @@ class Standalone:
         subbands, rx, tx = self._setup.shape
         if not len(users):
             return [Precoded.nobody(self._setup.tones, rx, tx)] * subbands
-        weights = self._fairness.weights(round_, users, cell.average_rates[users], np.full(len(users), round_))
+        averages = self._fairness.averages(round_, users, cell.average_rates[users], np.full(len(users), round_))
+        weights = self._algorithms.scheduler.weights(averages)
         candidates = Candidates(users, weights, bts_count=1)
         estimate = self._tracker.estimate([0], round_ + self._setup.age_slots)
         bands = [Subband(n, estimate.channels[n], cell.factors[n], estimate.variances) for n in range(subbands)]

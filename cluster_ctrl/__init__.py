@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from mimo_base.lazy import exports
 
 if TYPE_CHECKING:
+    from cluster_ctrl.steering.choice import Choice
+    from cluster_ctrl.steering.view import ControllerView
     from mimo_mac.algorithms.interfaces import (
         Answering,
         Asking,
@@ -23,6 +25,8 @@ __all__ = [
     "Answering",
     "Asking",
     "Beams",
+    "Choice",
+    "ControllerView",
     "Decision",
     "HelpPolicy",
     "PowerAllocator",
@@ -36,6 +40,8 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
+        "cluster_ctrl.steering.choice": ("Choice",),
+        "cluster_ctrl.steering.view": ("ControllerView",),
         "mimo_math.precoding.bd": ("Beams", "block_diagonalize"),
         "mimo_mac.algorithms.interfaces": (
             "Answering",

@@ -10,7 +10,7 @@ relay(round)    → RelayedReports        in the uplink, after the slot: passes 
 decode(round)                           then combines what has come
 
 Two inputs take no link: `enqueue` has the core network's packets, and `hear` the ideal feedback of Shannon rates
-and of measured SINRs.
+and of measured SINRs. Between the steps of a `Stepper`, a program may `look`, and give it a choice to `follow`.
 
 What clusters say to each other is the business of a `Scheme`, who has data that of the `Backlog`, and whether BTSs had
 better work alone that of the `Fallback`. Several rounds may be open at once. Nothing is ever waited for:
@@ -40,12 +40,14 @@ from cluster_ctrl.fallback import Fallback, LocalFallback
 from cluster_ctrl.help_desk import HelpDesk
 from cluster_ctrl.learning import Learning, Report
 from cluster_ctrl.outcome import Outcome
+from cluster_ctrl.steering.choice import Choice
+from cluster_ctrl.steering.view import ControllerView, Known, known_in_cluster, view_of
 from messages import CsiReport, HelpRequest, Message, ProtocolError, Verdict
 from messages.cooperation import LinkStatus
 from messages.payload import Acks, Quality, Receipt
 from messages.schemas import AckReport, Addressed, Route
 from messages.serving import PilotSamples, RelayedReports, SoftEstimates, UplinkSamples
-from mimo_base.arrays import Indices
+from mimo_base.arrays import Flags, Indices, Reals
 from mimo_mac.algorithms.choice import make_algorithms
 from mimo_mac.fairness import Fairness
 from mimo_mac.knowledge import Knowledge
@@ -55,6 +57,7 @@ from mimo_mac.plan import Candidates, Plan
 from mimo_mac.setup import NodeSetup
 
 _SCHEMES: dict[str, type[Scheme]] = {"none": Scheme, "joint": Joint}  # by `control.help`; any other has `Help`
+_NO_CHOICE = Choice()
 
 
 class Controller:
@@ -63,7 +66,7 @@ class Controller:
         algorithms = make_algorithms(control, setup.plugins, setup.fewer_layers)
         desk = HelpDesk(setup.user_list, setup.shape)
         self._node = node = Node(setup, algorithms, Knowledge(setup), make_sender(setup), desk, Learning(setup))
-        self._fairness = Fairness(setup, algorithms.scheduler)
+        self._fairness = Fairness(setup)
         self._backlog = make_backlog(node)
         self._fallback = LocalFallback(node) if control.fallback == "local" else Fallback(node)
         self._scheme: type[Scheme] = (algorithms.help and algorithms.help._scheme) or _SCHEMES.get(control.help, Help)
@@ -77,6 +80,7 @@ class Controller:
             self._scheme, self._commands = linear, linear.commands
         self._receiving: dict[int, Combining] = {}  # the uplink's rounds, from their grants on
         self._rounds: dict[int, Scheme] = {}
+        self._choices: dict[int, Choice] = {}  # for the round that it opens next
         self._idle: set[int] = set()  # the open rounds in which nobody has data
         self._stalled: dict[int, int] = {}  # for the open rounds that have any, as in `Outcome`
         self.outcomes: dict[int, Outcome] = {}  # of the closed rounds, for the owner to take
@@ -116,8 +120,8 @@ class Controller:
                 self._rounds[message.round].receive(message)
 
     def schedule(self, round_: int) -> Outbox:
-        node, knowledge, shape = self._node, self._node.knowledge, self._node.setup.shape
-        live = knowledge.live_bts(round_)
+        node, choice = self._node, self._choices.pop(round_, _NO_CHOICE)
+        live = node.knowledge.live_bts(round_)
         if not node.setup.frame.downlink_share(round_):
             return []
         stalled = node.sender.stalled(round_)
@@ -125,19 +129,21 @@ class Controller:
             self._stalled[round_] = int(stalled.sum())
             self._rounds[round_] = self._scheme(node, round_, [], [])
             return self._rounds[round_].request()
-        if len(live) * shape.tx < shape.rx or not self._fallback.coordinates(round_, live):
+        if not self._coordinates(round_, live):
             return []
-        users = self._backlog.with_data(round_, knowledge.candidates(live))
+        users = self._candidates(round_, live, stalled)
         if stalled.any():
-            users = users[~stalled[users]]
             self._stalled[round_] = int(stalled.sum())
         if self._backlog.is_idle(len(users)):
             self._idle.add(round_)
             return []
-        weights = self._fairness.weights(round_, users, knowledge.averages[users], knowledge.fed_back[users])
-        candidates = Candidates(users, weights, bts_count=len(live))
+        averages, weights = self._averages(round_, users), choice._weights(users)
+        algorithms = choice._algorithms(node.algorithms, node.setup.user_list)
+        candidates = Candidates(
+            users, algorithms.scheduler.weights(averages) if weights is None else weights, len(live)
+        )
         subbands = self._scheme.to_schedule_on(node, round_, live)
-        plans = [Plan(node.setup.user_list, node.algorithms, band, candidates) for band in subbands]
+        plans = [Plan(node.setup.user_list, algorithms, band, candidates) for band in subbands]
         self._fairness.note(round_, plans)
         self._rounds[round_] = self._scheme(node, round_, live, plans)
         return self._rounds[round_].request()
@@ -180,6 +186,44 @@ class Controller:
         self._idle.clear()
         self._stalled.clear()
         self._fallback.restart()
+
+    def look(self, round_: int, slot: int, schedules: bool) -> ControllerView:
+        """Just before it chooses this round's users. It takes only the first steps of that, so it changes nothing."""
+        return view_of(self._node, slot, self._known(round_) if schedules else None)
+
+    def follow(self, round_: int, choice: Choice) -> None:
+        """At the same moment."""
+        if isinstance(scheme := self._rounds.get(round_), UserCentric):
+            scheme.choice = choice
+        else:
+            self._choices = {round_: choice}
+
+    def _known(self, round_: int) -> Known | None:
+        node = self._node
+        if node.setup.user_centric:
+            scheme = self._rounds.get(round_)
+            return scheme.candidates_known() if isinstance(scheme, UserCentric) else None
+        live = node.knowledge.live_bts(round_)
+        if not (node.setup.frame.downlink_share(round_) and self._coordinates(round_, live)):
+            return None
+        users = self._candidates(round_, live, node.sender.stalled(round_))
+        if not len(users):
+            return None
+        subbands = self._scheme.to_schedule_on(node, round_, live)
+        age_slots = node.knowledge.snapshot(round_, live).age + node.setup.age_slots
+        return known_in_cluster(node, subbands, live, users, self._averages(round_, users), age_slots)
+
+    def _coordinates(self, round_: int, live: list[int]) -> bool:
+        shape = self._node.setup.shape
+        return len(live) * shape.tx >= shape.rx and self._fallback.coordinates(round_, live)
+
+    def _candidates(self, round_: int, live: list[int], stalled: Flags) -> Indices:
+        users = self._backlog.with_data(round_, self._node.knowledge.candidates(live))
+        return users[~stalled[users]]
+
+    def _averages(self, round_: int, users: Indices) -> Reals:
+        knowledge = self._node.knowledge
+        return self._fairness.averages(round_, users, knowledge.averages[users], knowledge.fed_back[users])
 
     def _close(self, round_: int, room_bits: float | None) -> Outbox:
         if round_ in self._idle:

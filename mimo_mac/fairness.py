@@ -1,4 +1,4 @@
-"""The scheduler's weights, from the average rates that the users feed back.
+"""The average rates that a scheduler weights its users by, from those that they feed back.
 
 Feedback is as old as the backhaul makes it. Taken as it comes, it would have proportional fairness serve the same
 users again and again until their rates showed in it. So each round that the feedback cannot include yet counts with
@@ -11,14 +11,12 @@ import numpy as np
 
 from messages.radio import FIRST_AVERAGE, updated_averages
 from mimo_base.arrays import Indices, Reals
-from mimo_mac.algorithms.interfaces import Scheduler
 from mimo_mac.plan import Plan
 from mimo_mac.setup import NodeSetup
 
 
 class Fairness:
-    def __init__(self, setup: NodeSetup, scheduler: Scheduler) -> None:
-        self._scheduler = scheduler
+    def __init__(self, setup: NodeSetup) -> None:
         self._users = len(setup.user_list.users)
         self._delay = setup.delay_slots
         self._frame = setup.frame
@@ -30,12 +28,8 @@ class Fairness:
     def note(self, round_: int, plans: Sequence[Plan]) -> None:
         self._plans[round_] = plans
 
-    def weights(self, round_: int, users: Indices, reported: Reals, report_rounds: Indices) -> Reals:
+    def averages(self, round_: int, users: Indices, reported: Reals, report_rounds: Indices) -> Reals:
         """Of the users at these positions in `round_`, from each one's last reported average and its round."""
-        averages = self._averages(round_, users, reported, report_rounds)
-        return self._scheduler.weights(np.maximum(averages, self._least_average))
-
-    def _averages(self, round_: int, users: Indices, reported: Reals, report_rounds: Indices) -> Reals:
         first_unknown = report_rounds - self._delay
         oldest = max(int(first_unknown.min(initial=round_)), 0)
         for past, plans in self._plans.items():
@@ -48,4 +42,4 @@ class Fairness:
         for past in range(oldest, round_):
             counted = self._expected[past][users] if past in self._expected else np.zeros(len(users))
             reported = np.where(first_unknown <= past, updated_averages(reported, counted, past), reported)
-        return reported
+        return np.maximum(reported, self._least_average)

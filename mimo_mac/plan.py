@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from messages import Verdict
-from messages.radio import UserList
+from messages.radio import Shape, UserList
 from mimo_base.arrays import Array, Complexes, Flags, Indices, Reals
 from mimo_mac.algorithms.builtin import BlockDiagonal, planned_beams
 from mimo_mac.algorithms.choice import Algorithms
@@ -106,6 +106,22 @@ def _strongest_streams(precoders: Complexes, count: int) -> Complexes:
     return kept
 
 
+def planned_shares(user_list: UserList, algorithms: Algorithms) -> Reals:
+    """Of each covariance row's interference: what step 1 plans with."""
+    return np.where(user_list.row_helper >= 0, algorithms.help.planned_share if algorithms.help else 1.0, 1.0)
+
+
+def most_users(algorithms: Algorithms, shape: Shape, bts_count: int) -> int:
+    """That so many BTSs serve in one subband, by their antennas and by `control.bts_layers`."""
+    planned = min(algorithms.plan_streams or shape.rx, shape.rx)
+    room = bts_count * shape.tx // (planned if algorithms.fills_streams else shape.rx)
+    return min(room, _within_layers(algorithms, planned, bts_count) or room)
+
+
+def _within_layers(algorithms: Algorithms, planned: int, bts_count: int) -> int | None:
+    return max(algorithms.bts_layers * bts_count // planned, 1) if algorithms.bts_layers else None
+
+
 class Plan:
     def __init__(self, user_list: UserList, algorithms: Algorithms, known: Subband, candidates: Candidates) -> None:
         """Step 1: schedule."""
@@ -114,7 +130,7 @@ class Plan:
         self._known = known
         positions = candidates.positions
         self.candidate_count = len(positions)
-        shares = np.where(user_list.row_helper >= 0, algorithms.help.planned_share if algorithms.help else 1.0, 1.0)
+        shares = planned_shares(user_list, algorithms)
         white, covariances = covariance.whiten(known.channels, positions, known.factors, user_list.row_start, shares)
         streams = None
         planned = min(algorithms.plan_streams or known.rx, known.rx)
@@ -134,9 +150,7 @@ class Plan:
         assumed = everyone
         if algorithms.leaves_room:  # weaker channels are the same to selection as less power
             assumed = replace(everyone, channels=white * np.sqrt(room_for_help(known.factors, user_list.row_start)))
-        chosen = algorithms.scheduler.select(assumed)
-        if algorithms.bts_layers:
-            chosen = chosen[: max(algorithms.bts_layers * candidates.bts_count // planned, 1)]
+        chosen = algorithms.scheduler.select(assumed)[: _within_layers(algorithms, planned, candidates.bts_count)]
         self.problem = everyone.only(chosen)
         self.positions = positions[chosen]
         self._covariances = covariances[chosen]

@@ -7,6 +7,22 @@ from mimo_base.lazy import exports
 if TYPE_CHECKING:
     from scenarios.api import Comparison, Result, Scenario, Sweep, compare, open_result, simulate, sweep
     from scenarios.loading import load
+    from scenarios.stepper import Slot, Stepper
 
-__all__ = ["Comparison", "Result", "Scenario", "Sweep", "compare", "load", "open_result", "simulate", "sweep"]
-__getattr__ = exports(__name__, {"scenarios.loading": ("load",), "scenarios.api": tuple(__all__)})
+__all__ = [
+    "Comparison",
+    "Result",
+    "Scenario",
+    "Slot",
+    "Stepper",
+    "Sweep",
+    "compare",
+    "load",
+    "open_result",
+    "simulate",
+    "sweep",
+]
+__getattr__ = exports(
+    __name__,
+    {"scenarios.loading": ("load",), "scenarios.stepper": ("Slot", "Stepper"), "scenarios.api": tuple(__all__)},
+)

@@ -15,7 +15,7 @@ from emulation.results import result as stored
 from emulation.setup.scenario import Scenario
 from mimo_base.errors import InputError
 from scenarios.execution import Execution
-from scenarios.loading import varied
+from scenarios.loading import check_loaded, varied
 from scenarios.results import Comparison, Result, Sweep
 
 __all__ = ["Comparison", "Result", "Scenario", "Sweep", "compare", "open_result", "run_into", "simulate", "sweep"]
@@ -39,11 +39,6 @@ def run_into(
 def open_result(folder: str | os.PathLike[str]) -> Result:
     """The run stored in `folder`."""
     return Result._of(stored.open_result(folder))
-
-
-def _check_loaded(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f'scenario: give a Scenario, such as load("seven_cell"), not {scenario!r}')
 
 
 @contextmanager
@@ -76,7 +71,7 @@ def simulate(
 
     The Ray engine uses the Ray that this process is connected to, else `address` or RAY_ADDRESS, else its own.
     """
-    _check_loaded(scenario)
+    check_loaded(scenario)
     execution = Execution(engine, address, resume, trace, dump_slot, user_slots)
     with _working_folder(out, execution) as folder:
         return Result._of(execution.run(execution.job(scenario), folder, Watcher()), keep_folder=out is not None)
@@ -95,7 +90,7 @@ def sweep(
     """Run `scenario` at every combination of the values in `vary`, such as {"csi.bits": [6, 8]}, on the same drops."""
     from scenarios.studies.sweep import grid_from, run_sweep
 
-    _check_loaded(scenario)
+    check_loaded(scenario)
     execution = Execution(engine, address, resume, user_slots=user_slots)
     with _working_folder(out, execution) as folder:
         done = run_sweep(partial(varied, scenario), grid_from(vary), folder, execution, Watcher())
@@ -135,7 +130,7 @@ def compare(
     from scenarios.studies.compare.search import parse_question
     from scenarios.studies.compare.study import Extras, run_comparison
 
-    _check_loaded(scenario)
+    check_loaded(scenario)
     execution = Execution(engine, address, resume, trace, dump_slot, user_slots)
     with _working_folder(out, execution) as folder:
         extras = Extras(parse_question(find, find_by), plan, breakdown)

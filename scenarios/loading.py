@@ -107,6 +107,11 @@ def load(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = N
     return _checked(tables, overrides or {}, source, str(folder))
 
 
+def check_loaded(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f'scenario: give a Scenario, such as load("seven_cell"), not {scenario!r}')
+
+
 def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """The scenario with `overrides` applied as `load` applies them, and checked again."""
     return _checked(scenario.model_dump(exclude_unset=True), overrides, scenario._source, scenario._folder)

@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from cluster_ctrl.cooperation.scheme import Node
+from cluster_ctrl.steering.choice import Choice
 from messages.serving import Granted
 from mimo_base.arrays import Complexes, Indices, Reals
-from mimo_mac.algorithms.interfaces import Problem
+from mimo_mac.algorithms.interfaces import PowerAllocator, Problem
 from mimo_math.precoding.bd import Beams
 from mimo_math.precoding.linear import scale_factors, subband_means
 from mimo_math.precoding.partial_mmse import partial_mmse
@@ -49,7 +50,7 @@ class CentralPrecoding:
         estimates = subband_means(self._sets.estimates(self._heard, users), self._node.setup.tones)
         return estimates.reshape(*estimates.shape[:3], -1)
 
-    def precoders(self, users: Indices) -> Complexes:
+    def precoders(self, users: Indices, choice: Choice) -> Complexes:
         """[subbands, these users, BTSs, Nt, d], with their power."""
         node, sets = self._node, self._sets
         (subbands, _, tx), layers = node.setup.shape, node.setup.layers
@@ -65,8 +66,10 @@ class CentralPrecoding:
         rows = subband_means(sets.rows(self._heard, Granted(known), layers), node.setup.tones)
         noise = np.tile(np.eye(tx, dtype=complex), (1, len(sets.bts), 1, 1))
         directions = partial_mmse(rows, noise, sets.errors(known), sets.links.serves[known], len(users))
-        if "power" in node.setup.plugins:
-            return np.array([self._powered(users, *own) for own in zip(self.channels(users), directions, strict=True)])
+        if "power" in node.setup.plugins or choice.powers is not None:
+            allocator = choice._algorithms(node.algorithms, node.setup.user_list).power
+            subband_parts = zip(self.channels(users), directions, strict=True)
+            return np.array([self._powered(allocator, users, *own) for own in subband_parts])
         return np.asarray(directions * self._factors(users, directions)[..., None, None, None])
 
     @cached_property
@@ -91,13 +94,15 @@ class CentralPrecoding:
         loads = (largest * claims) @ serves + self.other_loads
         return scale_factors(claims, totals * (loads[:, None] * serves).max(axis=2))
 
-    def _powered(self, users: Indices, channels: Complexes, directions: Complexes) -> Complexes:
-        """One subband's, by the plug-in. It is given unit beams, and their gains without any interference."""
+    def _powered(
+        self, allocator: PowerAllocator, users: Indices, channels: Complexes, directions: Complexes
+    ) -> Complexes:
+        """One subband's. The allocator is given unit beams, and their gains without any interference."""
         count, rx, width = channels.shape
         layers = directions.shape[-1]
         beams = np.zeros((count, width, rx), np.complex128)
         beams[:, :, :layers] = directions.reshape(count, width, layers)
         beams /= np.maximum(np.linalg.norm(beams, axis=1, keepdims=True), 1e-300)
         gains = np.linalg.norm(channels @ beams, axis=1) ** 2
-        powers = self._node.algorithms.power.allocate(Beams(gains, beams), problem_of(self._node, users, channels))
+        powers = allocator.allocate(Beams(gains, beams), problem_of(self._node, users, channels))
         return np.asarray((beams * np.sqrt(powers)[:, None])[:, :, :layers].reshape(directions.shape))

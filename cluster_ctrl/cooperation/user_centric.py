@@ -17,6 +17,8 @@ from cluster_ctrl.cooperation.central import CentralPrecoding, problem_of
 from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme
 from cluster_ctrl.learning import Report
 from cluster_ctrl.outcome import Outcome, SharedData
+from cluster_ctrl.steering.choice import Choice
+from cluster_ctrl.steering.view import Known
 from messages import HelpRequest, Message, ProtocolError
 from messages.payload import Needs, within
 from messages.radio import updated_averages
@@ -42,6 +44,7 @@ class UserCentric(Scheme):
         shape = (setup.shape.subbands, len(sets.homes), self._own_bts, setup.shape.tx, setup.layers)
         self._precoders = np.zeros(shape, np.complex64) if self._central else None
         self._loaded: Loaded | None = None
+        self.choice = Choice()
 
     def request(self) -> Outbox:
         if not (self._central and self.node.setup.help_period):
@@ -76,13 +79,21 @@ class UserCentric(Scheme):
         else:
             super().receive(message)
 
+    def candidates_known(self) -> Known | None:
+        users = self._candidates()
+        if not len(users):
+            return None
+        channels = self._channels(users)
+        age_slots = self._central.age if self._central else math.nan
+        return Known(users, channels, self.node.learning.averages[users], len(users), age_slots)
+
     def answer(self, requests: Sequence[HelpRequest]) -> Outbox:
         users = self._choose()
         self._loaded = loaded = self._load_queues(users)
         self._served[users] = True
         if not self.node.setup.uplink:
             self._rates[: self._own_users] = loaded.rates
-        precoders = self._central.precoders(users) if self._central else None
+        precoders = self._central.precoders(users, self.choice) if self._central else None
         if precoders is not None and self._precoders is not None:
             self._precoders[:, users] = precoders[:, :, : self._own_bts]
         if not self.node.setup.help_period:
@@ -143,17 +154,27 @@ class UserCentric(Scheme):
         soundings = setup.frame.soundings(setup.csi.period, setup.compute_slots, setup.moving)
         return 0.0 if setup.uplink else setup.compute_slots + soundings.age_slots(self.round)
 
-    def _choose(self) -> Indices:
-        """All who have data, or those of them whom a plug-in selects."""
-        node, sender = self.node, self.node.sender
+    def _candidates(self) -> Indices:
+        sender = self.node.sender
         reachable = self._sets.links.serves[: self._own_users].any(axis=1)
-        users = np.flatnonzero(sender.has_data(self.round) & ~sender.stalled(self.round) & reachable)
+        return np.flatnonzero(sender.has_data(self.round) & ~sender.stalled(self.round) & reachable)
+
+    def _channels(self, users: Indices) -> Complexes:
+        """[subbands, these users, Nr, antennas]: the estimates, or without any the roots of the mean gains."""
+        if self._central:
+            return self._central.channels(users)
+        subbands, rx, tx = self.node.setup.shape
+        roots = np.sqrt(self._sets.links.gains[users] + 0j).repeat(tx, axis=1)
+        return np.tile(roots[:, None], (subbands, 1, rx, 1))
+
+    def _choose(self) -> Indices:
+        """All who have data, or those of them whom a program or a plug-in selects."""
+        node, users = self.node, self._candidates()
+        if self.choice.users is not None:
+            return np.intersect1d(users, self.choice.users)
         if "scheduler" not in node.setup.plugins or not len(users):
             return users
-        _, rx, tx = node.setup.shape
-        channels = np.sqrt(self._sets.links.gains[users] + 0j).repeat(tx, axis=1)[:, None].repeat(rx, axis=1)
-        problem = problem_of(node, users, self._central.channels(users)[0] if self._central else channels)
-        return np.sort(users[node.algorithms.scheduler.select(problem)])
+        return np.sort(users[node.algorithms.scheduler.select(problem_of(node, users, self._channels(users)[0]))])
 
     def _load_queues(self, users: Indices) -> Loaded:
         """Each user is expected to have the SINR that it has measured of late, on all its layers and subbands."""

@@ -34,6 +34,7 @@ class Cluster:
         self.driver = ControllerDriver(job, drop.index, setup, self.transport, self.packets)
         self.radio = Radio(job, drop, view, setup, ports)
         self.recorder = Recorder(job, drop.index, view, backhaul, setup)
+        self.received: Received | None = None  # in the latest slot
 
     def station_setups(self) -> list[StationSetup]:
         setup, user_list = self.setup, self.view.user_list
@@ -53,6 +54,7 @@ class Cluster:
 
     def settle(self, step: Step, received: Received) -> None:
         """A round is over."""
+        self.received = received
         reception = received.reception
         outcome = self.driver.close(step.round, reception.feedback.get(CONTROLLER))
         if self.setup.sets and received.delivery:

@@ -6,6 +6,8 @@ from time import perf_counter
 from cluster_ctrl.controller import Controller
 from cluster_ctrl.cooperation.scheme import Outbox
 from cluster_ctrl.outcome import Outcome
+from cluster_ctrl.steering.choice import Choice
+from cluster_ctrl.steering.view import ControllerView
 from emulation.rounds.packets import Packets
 from emulation.rounds.transport import Transport
 from emulation.setup.job import Job
@@ -51,6 +53,15 @@ class ControllerDriver:
         encoded = [to_wire(addressed) for addressed in outbox]
         self.coding_s += perf_counter() - start
         return encoded
+
+    def look(self, step: Step) -> ControllerView:
+        """What the controller knows as it comes to this step. One that is down has no candidates."""
+        self.act(step, lambda controller, round_: [])
+        is_down = self._outages.down(("controller", self._cluster), step.slot)
+        return self._controller.look(step.round, step.air_slot, schedules=not is_down)
+
+    def follow(self, round_: int, choice: Choice) -> None:
+        self._controller.follow(round_, choice)
 
     def outcome(self, round_: int) -> Outcome:
         """What the controller decided in a round that it has precoded."""

@@ -56,10 +56,15 @@ class Round:
         self._job = job
         self._helps = job.scenario.controllers_talk
         self._shares_links = job.fronthaul.spans_clusters
-        self._clusters = clusters
+        self.clusters = clusters
         self._stations = stations
         self._neighbours = neighbours
         self._direction = direction
+
+    @property
+    def coding_s(self) -> float:
+        """Spent so far on encoding, decoding and the BTSs."""
+        return self._stations.busy_s + sum(cluster.driver.coding_s for cluster in self.clusters)
 
     def play(self, step: Step) -> None:
         match step.phase:
@@ -84,12 +89,12 @@ class Round:
             case Phase.RELAY:
                 self.confer(step, Controller.relay)
             case Phase.DECODE:
-                for cluster in self._clusters:
+                for cluster in self.clusters:
                     cluster.driver.act(step, Controller.decode)
                 self._direction.deliver(step)
 
     def measure(self, step: Step) -> None:
-        job, clusters = self._job, self._clusters
+        job, clusters = self._job, self.clusters
         # A channel that lasts for one slot is of no use without a downlink in it.
         useful = job.scenario.reports_csi and (job.timeline.moving or job.frame.downlink_share(step.round))
         if not (useful and job.soundings.is_new(step.round)):
@@ -103,14 +108,14 @@ class Round:
 
     def confer(self, step: Step, action: Callable[[Controller, int], Outbox]) -> None:
         """Each controller acts, and what it has to say goes to its neighbours."""
-        for cluster in self._clusters:
+        for cluster in self.clusters:
             cluster.transport.send_across(step, cluster.driver.act(step, action))
         if self._helps:
             self._neighbours.trade_messages()
 
     def precode(self, step: Step) -> None:
         ready = self._job.timeline.computed(step)
-        for cluster in self._clusters:
+        for cluster in self.clusters:
             precode = partial(Controller.precode, room_bits=cluster.transport.room_bits(ready))
             commands = cluster.driver.act(step, precode)
             cluster.transport.stage_down(ready, commands, cluster.driver.outcome(step.round))
@@ -118,8 +123,8 @@ class Round:
 
     def send_staged(self, step: Step, route: Route) -> None:
         """Between controllers and BTSs, all that leaves at one moment queues together."""
-        others = self._neighbours.share_bursts() if self._shares_links else [{}] * len(self._clusters)
-        for cluster, bursts in zip(self._clusters, others, strict=True):
+        others = self._neighbours.share_bursts() if self._shares_links else [{}] * len(self.clusters)
+        for cluster, bursts in zip(self.clusters, others, strict=True):
             cluster.transport.send_staged(step, route, bursts)
 
 

@@ -37,20 +37,27 @@ class Shard:
         clusters, bts = range(job.world.cluster_count), range(len(job.world.layout.bts))
         return cls(job, [ShardPlan(tuple(clusters), bts_groups=(tuple(bts),))], 0, LocalHost(), NoPeers())
 
-    def wave(self, drops: Sequence[int]) -> Iterator[Progress]:
-        """Play these drops, and yield after each slot."""
-        job, slots = self._job, self._job.scenario.run.slots
+    def begin(self, drops: Sequence[int]) -> Round:
+        """These drops, before their first step."""
+        job = self._job
         clusters = [cluster for index in drops for cluster in self._clusters(index)]
         stations = Stations(self._host, [cluster.station_setups() for cluster in clusters])
         neighbours = Neighbours(clusters, self.map, self._peers)
         direction = (Uplink if job.scenario.radio.uplink else Downlink)(job, clusters, stations, neighbours)
-        round_ = Round(job, clusters, stations, neighbours, direction)
-        for slot in range(job.timeline.first_slot, slots):
-            for played in range(slot, slot + 1 + job.timeline.tail_slots * (slot == slots - 1)):
-                for step in job.timeline.steps(played, slots):
-                    round_.play(step)
-            yield Progress(slot + 1 - job.timeline.first_slot, _output(clusters, slot, last=slot == slots - 1))
-        self.coding_s += stations.busy_s + sum(cluster.driver.coding_s for cluster in clusters)
+        return Round(job, clusters, stations, neighbours, direction)
+
+    def wave(self, drops: Sequence[int]) -> Iterator[Progress]:
+        """Play these drops, and yield after each slot."""
+        timeline, slots = self._job.timeline, self._job.scenario.run.slots
+        round_ = self.begin(drops)
+        for slot in range(timeline.first_slot, slots):
+            last = slot == slots - 1
+            for played in range(slot, slot + 1 + timeline.tail_slots * last):
+                for step in timeline.steps(played):
+                    if timeline.is_felt(step, slots):
+                        round_.play(step)
+            yield Progress(slot + 1 - timeline.first_slot, _output(round_.clusters, slot, last))
+        self.coding_s += round_.coding_s
 
     def _clusters(self, index: int) -> list[Cluster]:
         job = self._job

@@ -42,6 +42,10 @@ class Sender(ABC):
     def has_data(self, round_: int) -> Flags:
         """[users]: who has something to send in this round."""
 
+    def unsent_bits(self) -> Reals:
+        """[users]: what no round has taken from each one's queue yet."""
+        return self._waiting().astype(float)
+
     def stalled(self, round_: int) -> Flags:
         """[users]: who has data, but may not be sent any."""
         return np.zeros(len(self._taken), bool)

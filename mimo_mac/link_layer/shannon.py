@@ -28,7 +28,7 @@ class ShannonSender(Sender):
         self._kept_by_all = 1.0  # the same for the latest round as a whole
 
     def has_data(self, round_: int) -> Flags:
-        return self._unpromised() > 0
+        return self.unsent_bits() > 0
 
     def hear(self, feedback: Acks | Receipt) -> None:
         if not isinstance(feedback, Receipt):
@@ -53,7 +53,7 @@ class ShannonSender(Sender):
             rates = within(rates, room_bits / self._symbols)
             payload = Payload(float(rates.sum()), room_bits, room_bits, user_room_bits=user_room_bits)
             return Loaded(precoded, payload, rates=rates)
-        waiting = self._unpromised() * (rates > 0)
+        waiting = self.unsent_bits() * (rates > 0)
         if user_room_bits is not None:
             waiting = np.minimum(waiting, user_room_bits)
         expected_bits = within(np.minimum(planned_bits * self._kept, waiting), room_bits)
@@ -65,10 +65,10 @@ class ShannonSender(Sender):
 
     def _expected_bits(self, round_: int, precoded: list[Precoded], set_aside: Reals | int) -> Reals:
         borne_bits = self._planned_rates(round_, precoded) * self._symbols * self._kept_by_all
-        bits: Reals = np.clip(self._unpromised() - set_aside, 0, borne_bits)
+        bits: Reals = np.clip(self.unsent_bits() - set_aside, 0, borne_bits)
         return bits
 
-    def _unpromised(self) -> Reals:
+    def unsent_bits(self) -> Reals:
         promised = sum(promise.expected_bits for promise in self._promises.values())
         bits: Reals = np.maximum(np.rint(self._waiting() - promised), 0.0)
         return bits

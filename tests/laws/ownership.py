@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import clustermimo
 from emulation.preparation import prepare
 from emulation.setup.job import build_job
 
@@ -61,3 +62,19 @@ def shared_data_is_data_that_is_sent(case):
         most_mbps = users["helpers"].max() * slots["planned_rate"].mean() * summary["network"]["bandwidth_mhz"]
     shared_mbps = summary["load"]["user_data"]["between_clusters_mbps_per_cluster"]
     require(shared_mbps <= most_mbps * (1 + 1e-4) + 1e-6, f"{shared_mbps} Mbit/s are shared, of at most {most_mbps}")
+
+
+@law(0.1, where=lambda case: case["control.fallback"] != "local")
+def only_the_chosen_are_served(case):
+    """In the slot that the view names. A BTS that works alone chooses for itself."""
+    stepper, lots, chosen = clustermimo.Stepper(case.scenario), np.random.default_rng(case["run.seed"]), {}
+    while not stepper.done:
+        choices = {}
+        for view in stepper.controllers:
+            users = lots.permutation(np.flatnonzero(view.candidates))[: lots.integers(view.room + 1)]
+            choices[view.cluster] = clustermimo.Choice(users=users)
+            chosen.setdefault(view.slot, set()).update(view.users[users].tolist())
+        slot = stepper.step(choices)
+        others = set(np.flatnonzero(slot.served).tolist()) - chosen.get(slot.number, set(range(len(slot.served))))
+        require(not others, f"slot {slot.number} serves {sorted(others)}, who were not chosen")
+        require(np.isfinite(slot.rates).all(), f"slot {slot.number} has rates that are no numbers")

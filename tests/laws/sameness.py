@@ -6,11 +6,13 @@ import random
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 import clustermimo
 from emulation.engines.interface import Watcher
 from scenarios.api import run_into
 
-from .case import LINKS, new_folder, on_limitless_links, run, with_timing_set
+from .case import LINKS, columns, new_folder, on_limitless_links, run, with_timing_set
 from .files import Places
 from .law import law, require
 from .noise import require_alike, runs
@@ -92,6 +94,24 @@ def a_resumed_run_is_a_whole_one(case):
         resumed = run_into(folder, scenario, "local", None, True, False, None, Watcher())
         require(resumed.summary["run"]["resumed_drops"] == case["run.drops"] - 1, "finished drops were not kept")
         require_same(resumed, run(case), "interrupted in its last drop, and resumed")
+
+
+@law(0.15, variants=lambda case: ("unwatched", "watched"))
+def stepping_gives_the_numbers_of_a_run(case, way):
+    """In every slot of the last drop, whether or not the program reads what the controllers know."""
+    drop, result = case["run.drops"] - 1, run(case)
+    users, slots = columns(result, "users"), columns(result, "slots")
+    stepper, total = clustermimo.Stepper(case.scenario, drop), 0.0
+    while not stepper.done:
+        if way == "watched":
+            numbers = np.concatenate([view.users for view in stepper.controllers])
+            require(sorted(numbers) == sorted(users["user"][users["drop"] == drop]), "the views have other users")
+        slot = stepper.step()
+        total += slot.rates
+        in_run = slots["sum_rate"][(slots["drop"] == drop) & (slots["slot"] == slot.number)].sum()
+        require(math.isclose(slot.rates.sum(), in_run, rel_tol=1e-12), f"{way}: slot {slot.number} differs")
+    stepped = total[users["user"][users["drop"] == drop]] / case["run.slots"]
+    require(np.array_equal(stepped, users["rate"][users["drop"] == drop]), f"{way}: the users' rates differ")
 
 
 @law(0.015)

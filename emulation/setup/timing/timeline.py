@@ -182,17 +182,32 @@ class Timeline:
         since_start_ms = (step.now_ns - (step.air_slot - self.delay_slots) * self.slot_ns) / NS_PER_MS
         return step.air_slot * self.slot_ms - (self.age_ms - since_start_ms) * self.moving
 
-    def steps(self, slot: int, slots: int) -> Iterator[Step]:
-        """The phases that fall in this slot of a drop of `slots`, in time order.
+    def slots_to_outcome(self, phase: Phase) -> int:
+        """So many further rounds reach this phase before the users' data of one round is delivered."""
+        stages = self._stages + self._after_the_slot
+        start_ns = next(stage.offset_ns for stage in stages if stage.phase == phase)
+        return (stages[-1].offset_ns - start_ns) // self.slot_ns
+
+    def steps(self, slot: int) -> Iterator[Step]:
+        """The phases that fall in this slot, in time order."""
+        for stage in self._in_time_order:
+            air_slot = slot + self.delay_slots - stage.offset_ns // self.slot_ns
+            if air_slot >= -self.warmup_slots:
+                now_ns = slot * self.slot_ns + stage.offset_ns % self.slot_ns
+                round_ = air_slot + self.warmup_slots
+                yield Step(stage.phase, stage.repeat, round_, air_slot, slot, now_ns, now_ns + stage.wait_ns)
+
+    def is_felt(self, step: Step, slots: int) -> bool:
+        """Whether a drop of `slots` depends on this step.
 
         Later rounds still begin until the drop's last precoder is made: it uses their reports, and its replies queue
         behind their requests. So a drop's last slots are what they would be in a longer one.
         """
+        if step.air_slot < slots:
+            return True
         last_ns = (slots - 1 - self.delay_slots) * self.slot_ns + self._stages[-2].offset_ns
-        for stage in sorted(self._stages + self._after_the_slot, key=lambda stage: stage.offset_ns % self.slot_ns):
-            air_slot = slot + self.delay_slots - stage.offset_ns // self.slot_ns
-            now_ns = slot * self.slot_ns + stage.offset_ns % self.slot_ns
-            felt = air_slot < slots or (stage.phase < Phase.PRECODE and now_ns <= last_ns)
-            if air_slot >= -self.warmup_slots and felt:
-                round_ = air_slot + self.warmup_slots
-                yield Step(stage.phase, stage.repeat, round_, air_slot, slot, now_ns, now_ns + stage.wait_ns)
+        return step.phase < Phase.PRECODE and step.now_ns <= last_ns
+
+    @cached_property
+    def _in_time_order(self) -> list[_Stage]:
+        return sorted(self._stages + self._after_the_slot, key=lambda stage: stage.offset_ns % self.slot_ns)

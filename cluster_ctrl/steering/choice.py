@@ -1,0 +1,65 @@
+"""What a program decides for a controller in one round."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from messages.radio import UserList
+from mimo_base.arrays import Indices, Reals
+from mimo_mac.algorithms.choice import Algorithms
+from mimo_mac.algorithms.interfaces import PowerAllocator, Problem, Scheduler
+from mimo_math.precoding.bd import Beams
+from mimo_math.precoding.power import water_fill
+
+
+@dataclass(frozen=True)
+class Choice:
+    """For one controller and one slot, in the order of its K users. What is None stays with the scenario."""
+
+    users: ArrayLike | None = None
+    """Whom to serve in every subband: indices into the view's `users`, or K flags. Only candidates are served."""
+    weights: ArrayLike | None = None
+    """[K], in place of the scheduler's. Selection, power allocation and the prices for help all use them."""
+    powers: ArrayLike | None = None
+    """[K], each user's power over all BTSs, where 1 is one BTS's budget. All are scaled down alike to fit every BTS."""
+
+    def _weights(self, positions: Indices) -> Reals | None:
+        return None if self.weights is None else np.asarray(self.weights)[positions]
+
+    def _algorithms(self, own: Algorithms, user_list: UserList) -> Algorithms:
+        """The scenario's, with those replaced that this choice speaks for."""
+        if self.users is not None:
+            own = replace(own, scheduler=_GivenUsers(user_list.users[np.asarray(self.users)], own.scheduler))
+        if self.powers is not None:
+            by_user = dict(zip(user_list.users.tolist(), np.asarray(self.powers).tolist(), strict=True))
+            own = replace(own, power=_GivenPowers(by_user))
+        return own
+
+
+@dataclass
+class _GivenUsers(Scheduler):
+    users: Indices  # by their network-wide numbers
+    own: Scheduler
+
+    def weights(self, average_rates: Reals) -> Reals:
+        return self.own.weights(average_rates)
+
+    def select(self, problem: Problem) -> Indices:
+        if len(problem.protect):  # the scenario's scheduler says who makes room for a null
+            return self.own.select(problem)
+        return np.nonzero(self.users[:, None] == problem.users)[1]
+
+
+@dataclass
+class _GivenPowers(PowerAllocator):
+    by_user: dict[int, float]
+
+    def allocate(self, beams: Beams, problem: Problem) -> Reals:
+        """Each user's power is water-filled over its own streams."""
+        powers = np.zeros_like(beams.gains)
+        for k, user in enumerate(problem.users.tolist()):
+            powers[k] = water_fill(beams.gains[k : k + 1], np.ones(1), self.by_user[user])
+        by_antenna = np.einsum("kms,ks->m", np.abs(beams.beams) ** 2, powers)
+        highest_load = float(by_antenna.reshape(problem.bts_count, -1).sum(axis=1).max())
+        return powers / max(highest_load, 1.0)

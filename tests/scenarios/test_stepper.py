@@ -1,0 +1,223 @@
+"""Stepping a drop, looking at its controllers, and choosing for them."""
+
+import copy
+
+import numpy as np
+import pytest
+from support import ROUGH, SMALL, columns, xr
+
+import clustermimo
+from clustermimo import Choice, Stepper, load
+
+LONE = {"network.clusters": 1, "network.wraparound": False, "network.cluster_size": 3, "network.users_per_cell": 4}
+LONE |= {"run.drops": 1, "run.slots": 8, "run.warmup_slots": 0}
+LATE = {"radio.speed_kmh": 3, "backhaul.intra.latency_ms": 2.2}
+SETS = {"network.bts": 12, "network.cluster_size": 4, "network.area_m": 400, "radio.subbands": 2}
+SETS |= {"radio.power_limit": "slot", "run.drops": 1, "run.slots": 6, "run.warmup_slots": 0}
+
+
+class Fairer(clustermimo.Scheduler):
+    def weights(self, average_rates):
+        return 1 / average_rates**2
+
+
+class Spy(clustermimo.Scheduler):
+    seen = None
+
+    def select(self, problem):
+        Spy.seen = problem
+        return super().select(problem)
+
+
+class Broken(clustermimo.Scheduler):
+    def weights(self, average_rates):
+        return 1 / 0
+
+
+def mean_rates(stepper, choose=lambda view: None):
+    slots = []
+    while not stepper.done:
+        choices = {view.cluster: choice for view in stepper.controllers if (choice := choose(view))}
+        slots.append(stepper.step(choices).rates)
+    return sum(slots) / len(slots)
+
+
+def rates_of_a_run(scenario, drop=0):
+    users = columns(clustermimo.simulate(scenario, "local").users)
+    own = users["drop"] == drop
+    return users["rate"][own][np.argsort(users["user"][own])]
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys"),
+    [
+        ("seven_cell", SMALL | {"run.warmup_slots": 3}),
+        ("seven_cell", ROUGH),
+        ("seven_cell", ROUGH | xr(4) | {"phy.rate": "nr", "run.warmup_slots": 8}),
+        ("seven_cell", SMALL | LATE | {"radio.direction": "uplink"}),
+        ("cell_free", SETS | {"run.drops": 2}),
+    ],
+    ids=["plain", "rough", "traffic", "uplink", "cell-free"],
+)
+def test_steps_give_the_numbers_of_a_run(preset, keys):
+    scenario = load(preset, keys)
+    expected = rates_of_a_run(scenario, drop=1)
+    assert expected.any()
+    assert np.array_equal(mean_rates(Stepper(scenario, drop=1)), expected)
+
+
+def test_chosen_weights_are_those_of_a_plug_in():
+    keys = SMALL | LATE | {"backhaul.intra.latency_ms": 0.1}
+    stepper = Stepper(load("seven_cell", keys))
+    assert stepper.delay_slots == 0
+    stepped = mean_rates(stepper, lambda view: Choice(weights=1 / view.average_rates**2))
+    plugged = load("seven_cell", keys | {"control.scheduler": Fairer})
+    assert np.array_equal(stepped, rates_of_a_run(plugged))
+
+
+def test_the_view_holds_what_a_scheduler_is_given():
+    stepper = Stepper(load("seven_cell", LONE | LATE | {"csi.bits": 4, "control.scheduler": Spy}))
+    for _ in range(3):
+        (view,) = stepper.controllers
+        stepper.step()
+        assert np.array_equal(Spy.seen.users, view.users[view.candidates])
+        assert np.array_equal(Spy.seen.channels, view.channels[0, view.candidates])
+        assert view.room == Spy.seen.stream_room == 6
+        assert view.csi_age_ms >= 2 * 2.2
+
+
+def test_a_controller_that_hears_nothing_knows_nothing():
+    outage = {"outages": [{"controller": 0, "first_slot": 2, "last_slot": 3}]}
+    stepper, knows = Stepper(load("seven_cell", LONE | outage)), []
+    for _ in range(5):
+        (view,) = stepper.controllers
+        knows.append(bool(view.candidates.any() or view.channels.any()))
+        stepper.step()
+    assert knows == [True, True, False, False, True]
+
+
+def test_a_choice_goes_on_air_in_the_slot_that_the_view_names():
+    stepper = Stepper(load("seven_cell", LONE | LATE | {"run.warmup_slots": 5}))
+    (view,) = stepper.controllers
+    assert view.slot == stepper.delay_slots == 2
+    slots = [stepper.step({0: Choice(users=[7, 1])}), stepper.step(), stepper.step(), stepper.step()]
+    only_those = [set(np.flatnonzero(slot.served)) == set(view.users[[1, 7]]) for slot in slots]
+    assert only_those == [False, False, True, False]
+
+
+def test_one_user_at_a_chosen_power_gets_its_channels_capacity():
+    stepper = Stepper(load("seven_cell", LONE | {"radio.rx_antennas": 1}))
+    (view,) = stepper.controllers
+    rates = stepper.step({0: Choice(users=view.users == view.users[3], powers=np.full(12, 0.25))}).rates
+    assert rates[view.users[3]] == pytest.approx(np.log2(1 + 0.25 * np.linalg.norm(view.channels[0, 3]) ** 2), 1e-4)
+    assert np.count_nonzero(rates) == 1
+
+
+def test_too_much_power_is_scaled_to_the_busiest_bts():
+    stepper = Stepper(load("seven_cell", LONE | {"radio.rx_antennas": 1}))
+    (view,) = stepper.controllers
+    by_bts = (np.abs(view.channels[0, 3].reshape(3, -1)) ** 2).sum(axis=1)
+    rates = stepper.step({0: Choice(users=[3], powers=np.full(12, 1e6))}).rates
+    assert rates.sum() == pytest.approx(np.log2(1 + by_bts.sum() ** 2 / by_bts.max()), 1e-4)
+
+
+def test_on_serving_sets_users_and_powers_can_be_chosen():
+    def first_slot(choose):
+        stepper = Stepper(load("cell_free", SETS))
+        return stepper.step({view.cluster: choose(view) for view in stepper.controllers}).rates
+
+    odd = first_slot(lambda view: Choice(users=view.users % 2 == 1))
+    assert (odd > 0).tolist() == [False, True, False, True, False]
+    weak, weaker = (first_slot(lambda view, p=p: Choice(powers=np.full(len(view.users), p))) for p in (1e-9, 1e-10))
+    assert weak / weaker == pytest.approx(10, rel=0.02)
+
+
+def test_queues_grow_for_those_who_are_not_chosen():
+    stepper = Stepper(load("seven_cell", LONE | xr(4) | {"run.slots": 40}))
+    queues = []
+    while not stepper.done:
+        queues.append(stepper.controllers[0].queue_bits)
+        assert not stepper.step({0: Choice(users=[])}).rates.any()
+    assert (np.diff(queues, axis=0) >= 0).all()
+    assert (queues[-1] > queues[0]).all()
+
+
+def test_changing_a_view_or_a_choice_afterwards_changes_nothing():
+    scenario = load("seven_cell", LONE | LATE)
+
+    def spoil(view):
+        for array in (view.users, view.channels, view.average_rates, view.candidates, view.queue_bits):
+            array[...] = 0
+
+    assert np.array_equal(mean_rates(Stepper(scenario), spoil), rates_of_a_run(scenario))
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({0: Choice(weights=[1, 2])}, "cluster 0: weights: give one for each of its 12 users"),
+        ({0: Choice(weights=[np.nan] * 12)}, "NaN"),
+        ({0: Choice(powers=[-1] * 12)}, "powers: each must be at least 0"),
+        ({0: Choice(weights="all")}, "real numbers"),
+        ({0: Choice(users=range(7))}, "7 candidates are chosen, but there is room for 6"),
+        ({0: Choice(users=[12])}, "indices below 12"),
+        ({0: Choice(users=[-1])}, "indices below 12"),
+        ({0: Choice(users=[0.5])}, "indices below 12"),
+        ({0: Choice(users=[True])}, "12 flags"),
+        ({0: Choice(users=[1, 1])}, "repeated"),
+        ({0: Choice(users=[0]), 1: Choice()}, "clusters go from 0 to 0"),
+        ({0: [1, 2]}, "give a Choice"),
+        (Choice(), "give a dict"),
+    ],
+)
+def test_a_bad_choice_is_refused_and_loses_nothing(choices, message):
+    scenario = load("seven_cell", LONE)
+    stepper = Stepper(scenario)
+    with pytest.raises(ValueError, match=message):
+        stepper.step(choices)
+    assert np.array_equal(stepper.step().rates, Stepper(scenario).step().rates)
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys", "field", "message"),
+    [
+        ("seven_cell_best", LONE, "powers", "sets them itself"),
+        ("seven_cell", LONE | {"radio.direction": "uplink"}, "powers", "in the uplink"),
+        ("cell_free", SETS | {"radio.power_limit": "average"}, "powers", "radio.power_limit"),
+        ("cell_free", SETS, "weights", "has no weights"),
+    ],
+)
+def test_a_choice_that_would_be_ignored_is_refused(preset, keys, field, message):
+    stepper = Stepper(load(preset, keys))
+    with pytest.raises(ValueError, match=message):
+        stepper.step({0: Choice(**{field: np.ones(len(stepper.controllers[0].users))})})
+
+
+def test_a_drop_ends_and_can_be_played_again():
+    stepper = Stepper(load("seven_cell", LONE))
+    first = mean_rates(stepper)
+    with pytest.raises(RuntimeError, match="all 8 slots"):
+        stepper.step()
+    stepper.reset()
+    assert np.array_equal(mean_rates(stepper), first)
+    with pytest.raises(ValueError, match="drop: give a whole number"):
+        stepper.reset(-1)
+
+
+def test_a_copy_goes_its_own_way():
+    stepper = Stepper(load("seven_cell", LONE | LATE))
+    stepper.step()
+    trial = copy.deepcopy(stepper)
+    unchanged = copy.deepcopy(stepper)
+    assert not np.array_equal(mean_rates(trial, lambda view: Choice(users=[0])), mean_rates(stepper))
+    stepper.reset()
+    stepper.step()
+    assert np.array_equal(mean_rates(unchanged), mean_rates(stepper))
+
+
+def test_after_a_failed_step_it_does_not_go_on():
+    stepper = Stepper(load("seven_cell", LONE | {"control.scheduler": Broken}))
+    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+        stepper.step()
+    with pytest.raises(RuntimeError, match="call reset"):
+        stepper.step()
