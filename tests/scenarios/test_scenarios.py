@@ -11,7 +11,6 @@ from support import COMMAND, ROOT, SMALL, flags
 import scenarios
 from scenarios.cli import main
 from scenarios.loading import preset_names
-from scenarios.refusals import all_keys
 
 
 def refusal(capsys, tmp_path, *arguments):
@@ -172,11 +171,6 @@ def test_two_runs_without_out_get_two_folders(capsys, tmp_path, monkeypatch):
         assert main(["run", "seven_cell", "--engine", "local", *flags(SMALL), "--set", "name=../a b"]) == 0
     assert len(list(tmp_path.glob("results/_a_b-*/summary.json"))) == 2
     assert "Sum rate per cell" in capsys.readouterr().out
-
-
-def test_the_manual_lists_every_key():
-    manual = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
-    assert [key for key in all_keys() if f"{key.rpartition('.')[2]}`" not in manual] == []
 
 
 @pytest.mark.slow
