@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: run test quick deploy-test laws lint bench setup
+.PHONY: run test quick docs deploy-test laws lint bench setup
 
 run: .venv/.installed  ## the main job; ARGS="--engine local" passes options
 	$(BIN)/python -m scenarios.run seven_cell $(ARGS)
@@ -13,6 +13,10 @@ test: .venv/.dev-installed
 
 quick: .venv/.dev-installed
 	$(PYTEST) -m "not slow and not ray" $(ARGS)
+
+docs: .venv/.dev-installed  ## the site, in build/docs/html; it runs the notebooks, and any warning fails
+	rm -rf build/docs
+	$(BIN)/python -m sphinx -M html . build/docs --conf-dir docs/site --fail-on-warning --quiet
 
 deploy-test: .venv/.dev-installed  ## containers, Slurm and TLS; see docs/deploy.md
 	$(BIN)/python -m pytest tests/deployments $(ARGS)
@@ -38,7 +42,7 @@ setup: .venv/.dev-installed
 	touch $@
 
 .venv/.dev-installed: .venv/.installed
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --editable '.[dev,docs,gym]'
 	touch $@
 
 # pyphysim is only timed against, and its own requirements are years old.

@@ -1,41 +1,13 @@
 """Results as a notebook shows them."""
 
-import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
-from support import ROOT, SMALL, assert_same_results, columns, flags, simulate
+from support import SMALL, assert_same_results, columns, flags, simulate
 
 import scenarios
 from scenarios.cli import main
 
 pytestmark = pytest.mark.slow
-
-
-def outputs_of(name, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    notebook = nbformat.read(ROOT / "examples" / name, 4)
-    client = NotebookClient(notebook, timeout=300)
-    client.km = client.create_kernel_manager()
-    client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
-    client.execute(cleanup_kc=True)
-    return [output["data"] for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
-
-
-def test_the_cell_free_notebook_runs(tmp_path, monkeypatch):
-    table, *plots = outputs_of("cell_free.ipynb", tmp_path, monkeypatch)
-    assert "hardening_rate" in table["text/plain"]
-    assert ["image/png" in data for data in plots] == [True] * 3
-
-
-def test_the_example_notebook_runs(tmp_path, monkeypatch):
-    shown = outputs_of("tour.ipynb", tmp_path, monkeypatch)
-    assert sum("image/png" in data for data in shown) == 3
-    run, comparison, sweep = (data["text/html"] for data in shown if "text/html" in data)
-    assert "A cell delivers" in run
-    assert "Against the same BTSs working alone" in comparison
-    assert "csi.bits" in sweep
 
 
 def test_a_result_without_a_folder_shows_itself_and_its_plots():

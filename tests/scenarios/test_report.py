@@ -1,10 +1,6 @@
 """report.html in headless Chromium."""
 
-import os
-import shutil
-
 import pytest
-from selenium import webdriver
 from support import ROUGH, SMALL, flags, simulate
 
 import scenarios
@@ -16,23 +12,15 @@ NAME = '_<img src=x onerror="document.title=1"></svg> $\\frac$ {{7*7}} & 北'
 
 
 @pytest.fixture
-def page(need, tmp_path):
-    need(shutil.which("chromium") and shutil.which("chromedriver"), "needs chromium and chromedriver on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    for flag in [*quiet.split(), "disable-sync", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+def page(browser):
+    def open_page(path):
+        browser.get(path.as_uri())
+        assert browser.get_log("browser") == []
+        assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+        assert browser.find_elements("css selector", "img, script") == []
+        return lambda selector: browser.find_elements("css selector", selector)
 
-        def open_page(path):
-            browser.get(path.as_uri())
-            assert browser.get_log("browser") == []
-            assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-            assert browser.find_elements("css selector", "img, script") == []
-            return lambda selector: browser.find_elements("css selector", selector)
-
-        yield open_page
+    return open_page
 
 
 def test_a_runs_report_shows_every_part(page, tmp_path):
