@@ -39,6 +39,7 @@ SMALLER = {
 }
 
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+NO_COMMAND = re.compile(r"\s*(for .*; do|done)?\s*")
 INLINE_COMMAND = re.compile(r"(\.venv/bin/)?(clustermimo|python|make|pip) ")
 
 
@@ -47,7 +48,7 @@ def snippets(page):
     for language, block in FENCE.findall(page):
         if language == "sh":
             lines = (re.sub(r"(^|\s)#.*", "", line) for line in block.replace("\\\n", "").splitlines())
-            yield from (("sh", " ".join(line.split())) for line in lines if line.strip())
+            yield from (("sh", " ".join(line.split())) for line in lines if not NO_COMMAND.fullmatch(line))
         elif language != "text":
             yield language, block
     for code in re.findall(r"`([^`]+)`", FENCE.sub("", page)):
