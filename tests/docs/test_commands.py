@@ -15,10 +15,11 @@ from support import ROOT, SMALL, flags
 import scenarios
 from scenarios.cli import main, parser
 
+MAKE = r"(\w+=\S+ )*make\b"
 NOT_RUN = {
-    r"pip install|.*/pip install|python -m venv": "installs packages",
+    r"(apt-get|pip|.*/pip) install|python -m venv": "installs packages",
     r"python -m build": "test_packaging.py builds the wheel",
-    r"make\b": "installs, or runs this suite; the target must exist",
+    MAKE: "installs, or runs this suite; the target must exist",
     r"python -m benchmarks": "takes minutes on idle cores; the module must exist and know the arguments",
     r"clustermimo scale": "starts Ray nodes; test_ray_command.py runs it",
     r"(ray|export RAY_\w+=\S+)( |$)|.*--address": "needs a Ray cluster; see make deploy-test",
@@ -140,9 +141,10 @@ def test_the_toml_is_a_scenario(page, block, tmp_path):
     assert tomllib.loads(block).keys() <= scenarios.load(tmp_path / "mine.toml", sites).model_fields_set
 
 
-@pytest.mark.parametrize("command", commands(r"make\b"))
+@pytest.mark.parametrize("command", commands(MAKE))
 def test_the_target_exists(command):
-    assert subprocess.run(["make", "--dry-run", *shlex.split(command)[1:]], cwd=ROOT).returncode == 0
+    arguments = shlex.split(command.partition("make")[2])
+    assert subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT).returncode == 0
 
 
 @pytest.mark.parametrize("command", commands("python -m benchmarks"))
