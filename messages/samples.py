@@ -66,7 +66,7 @@ def pack_largest(sums: Complexes, terms: int, bits: int) -> bytes:
     if not 0 < terms < streams or not users:
         return pack_rows(sums, bits)
     sizes = (sums.real**2 + sums.imag**2).sum(axis=(1, 3))
-    kept = np.argpartition(sizes, -terms, axis=1)[:, -terms:]
+    kept = np.argsort(sizes, axis=1, kind="stable")[:, -terms:]  # other sorts break ties by the processor
     return kept.astype(np.min_scalar_type(streams)).tobytes() + pack_rows(
         sums[np.arange(users)[:, None], :, kept], bits
     )

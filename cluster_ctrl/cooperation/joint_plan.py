@@ -168,9 +168,10 @@ class JointPlan:
         return slice(first_user * self._tones, end_user * self._tones)
 
     def _heard(self, known: Subband, positions: Indices) -> Complexes:
-        """[these users · tones, Nr, on_air, d], in single precision."""
+        """[these users · tones, Nr, on_air, d], rounded to single precision.
+
+        A product in single precision would differ between processors by enough to cross the shares' quantiser steps.
+        """
         width, count, streams = self._precoder.shape
-        heard: Complexes = known.channels[positions].reshape(-1, width) @ self._precoder.reshape(width, -1).astype(
-            np.complex64
-        )
-        return heard.reshape(len(positions) * self._tones, known.rx, count, streams)
+        heard = known.channels[positions].reshape(-1, width) @ self._precoder.reshape(width, -1)
+        return heard.astype(np.complex64).reshape(len(positions) * self._tones, known.rx, count, streams)
