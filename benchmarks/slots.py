@@ -10,6 +10,8 @@ import numpy as np
 
 import scenarios
 from benchmarks.timing import at_most, median_pair, side_by_side
+from clustermimo import Choice
+from clustermimo.gym import FEATURES, SchedulingEnv
 from emulation.engines.local import run_drop
 from emulation.preparation import prepare
 
@@ -46,11 +48,38 @@ def _drop(preset: str, overrides: dict[str, Any], slots: int = SLOTS) -> partial
     return partial(run_drop, prepare(scenarios.load(preset, size | overrides)), 0)
 
 
+def _stepped(stepper: scenarios.Stepper, chooses: bool) -> None:
+    stepper.reset()
+    while not stepper.done:
+        views = stepper.controllers if chooses else ()
+        stepper.step({view.cluster: Choice(weights=1 / view.average_rates) for view in views})
+
+
+def _episode(env: SchedulingEnv) -> None:
+    observation, _ = env.reset(options={"drop": 0})
+    while not env.stepper.done:
+        observation, *_ = env.step(-observation[:, FEATURES.index("log_average_rate")] / 2)
+
+
+def _stepping(default: partial[object]) -> Iterator[str]:
+    """Each chooses the weights of proportional fair, so all do the same work."""
+    scenario = scenarios.load("seven_cell", {"run.slots": SLOTS, "run.warmup_slots": 0})
+    stepper = scenarios.Stepper(scenario)
+    for work, ours in {
+        "A step": partial(_stepped, stepper, chooses=False),
+        "A step, with all views read and weights chosen": partial(_stepped, stepper, chooses=True),
+        "A step of `Scheduling-v0`": partial(_episode, SchedulingEnv(scenario)),
+    }.items():
+        ours_s, beside_s = median_pair(ours, default)
+        yield at_most(f"{work}, beside a slot of a run", ours_s / SLOTS, beside_s / SLOTS, 1.2)
+
+
 def rows() -> Iterator[str]:
     rng = np.random.default_rng(0)
     default = _drop("seven_cell", {})
     ours, draws = median_pair(default, lambda: [rng.standard_normal(2 * 192_080).size for _ in range(SLOTS)])
     yield at_most("`seven_cell` slot, beside drawing its channel", ours / SLOTS, draws / SLOTS, 2.5)
+    yield from _stepping(default)
     for case in BESIDE_DEFAULT:
         ours, beside = median_pair(_drop(case.preset, case.overrides), default)
         yield at_most(f"{case.work}: a slot, beside `seven_cell`", ours / SLOTS, beside / SLOTS, case.target)

@@ -24,14 +24,18 @@ def transmission(
 ) -> Transmission:
     """From each subband's users, and the rows of all [streams, Nt, up to Nr]."""
     served = Streams.of(users)
-    whole = np.zeros((*rows.shape[:2], rx), np.complex64)
-    whole[:, :, : rows.shape[2]] = rows
-    return Transmission(served, limited(served, whole), blocks, streams)
+    if rows.shape[2] < rx:
+        padded = np.zeros((*rows.shape[:2], rx), np.complex64)
+        padded[:, :, : rows.shape[2]] = rows
+        rows = padded
+    return Transmission(served, limited(served, np.ascontiguousarray(rows, np.complex64)), blocks, streams)
 
 
 def limited(served: Streams, rows: Complexes) -> Complexes:
     """The rows [streams, Nt, Nr], with each subband scaled down to the budget of 1 if need be."""
     parts = rows.view(np.float32).astype(np.float64)
+    if np.vdot(parts, parts) <= 1 + _ROUNDING:  # quicker to tell, and the usual case with one subband
+        return rows
     powers = np.bincount(served.subbands, np.einsum("stx,stx->s", parts, parts), minlength=1)
     if powers.max() > 1 + _ROUNDING:
         excess = np.where(powers > 1 + _ROUNDING, np.sqrt(powers), 1.0)

@@ -103,6 +103,8 @@ class Streams(NamedTuple):
     @classmethod
     def of(cls, users: Sequence[Sequence[int]]) -> "Streams":
         """From each subband's users."""
+        if len(users) == 1:
+            return cls(np.zeros(len(users[0]), np.int64), np.array(users[0], np.int64))
         subbands = np.arange(len(users)).repeat([len(own) for own in users])
         return cls(subbands, np.fromiter(chain.from_iterable(users), np.int64))
 

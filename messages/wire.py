@@ -1,5 +1,6 @@
 """The wire encoding: one msgpack array of a type code and the fields in their declared order."""
 
+import threading
 from typing import NamedTuple
 
 import msgpack
@@ -42,9 +43,17 @@ CODES = {kind: code for code, kind in enumerate(TYPES)} | _FORMS
 _SCHEMAS = {code: (kind, tuple(kind.model_fields)) for kind, code in CODES.items()}
 
 
+class _Packer(threading.local):
+    def __init__(self) -> None:
+        self.pack = msgpack.Packer(use_single_float=True).pack
+
+
+_PACKER = _Packer()  # one for each thread, since making it takes as long as packing
+
+
 def encode(message: Message) -> bytes:
     fields = (CODES[type(message)], *message.__dict__.values())
-    data: bytes = msgpack.Packer(use_single_float=True, buf_size=16384).pack(fields)
+    data: bytes = _PACKER.pack(fields)
     return data
 
 
@@ -53,7 +62,8 @@ def decode(data: bytes) -> Message:
     try:
         code, *values = msgpack.unpackb(data, use_list=False)
         kind, names = _SCHEMAS[code]
-        return kind.model_validate(dict(zip(names, values, strict=True)))
+        message: Message = kind.__pydantic_validator__.validate_python(dict(zip(names, values, strict=True)))
+        return message
     except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
         raise ProtocolError(f"malformed message: {error}") from None
 

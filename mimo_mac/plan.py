@@ -1,6 +1,7 @@
 """The decisions of one round in one subband, from scheduling to the precoder."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from messages import Verdict
 from messages.radio import Shape, UserList
 from mimo_base.arrays import Array, Complexes, Flags, Indices, Reals
-from mimo_mac.algorithms.builtin import BlockDiagonal, planned_beams
+from mimo_mac.algorithms.builtin import planned_beams, with_power
 from mimo_mac.algorithms.choice import Algorithms
 from mimo_mac.algorithms.interfaces import Answering, Asking, HelpPolicy, Problem
 from mimo_mac.algorithms.selection_power import room_for_help
 from mimo_mac.knowledge import Subband
 from mimo_math.precoding import covariance
+from mimo_math.precoding.bd import Beams
 from mimo_math.precoding.power import water_fill
 from mimo_math.precoding.reception import Reception, planned_reception
 from mimo_math.precoding.subspaces import strongest_modes
@@ -83,9 +85,9 @@ class Precoded(NamedTuple):
         return cls(users, users, np.zeros((0, width, rx), np.complex128), nothing, nothing, np.zeros(0))
 
 
-def _filled_rates(problem: Problem) -> Reals:
+def _filled_rates(problem: Problem, bd: Beams) -> Reals:
     """Each user's rate under BD and water-filling with the cluster's total power: the measure that selection uses."""
-    gains = planned_beams(problem).gains
+    gains = bd.gains
     rates: Reals = np.log2(1 + gains * water_fill(gains, problem.weights, float(problem.bts_count))).sum(axis=1)
     return rates
 
@@ -160,9 +162,20 @@ class Plan:
         self.prices = Prices(chosen[:0], known.factors[:0])
         self.dropped = 0
 
+    @cached_property
+    def _beams(self) -> Beams:
+        """BD for the users scheduled so far."""
+        return planned_beams(self.problem)
+
+    def _keep(self, places: Indices) -> None:
+        """Of the scheduled users."""
+        if places.tolist() != list(range(len(self.positions))):
+            self.problem, self.positions = self.problem.only(places), self.positions[places]
+            self.__dict__.pop("_beams", None)
+
     def expected_rates(self) -> tuple[Indices, Reals]:
         """The list positions of the users scheduled so far, and roughly what they will get."""
-        return self.positions, _filled_rates(self.problem)
+        return self.positions, _filled_rates(self.problem, self._beams)
 
     def bids(self, policy: HelpPolicy) -> list[Bid]:
         """What to ask of whom, for the scheduled edge users."""
@@ -191,7 +204,7 @@ class Plan:
         return [Bid(helper, subband, user, row, offer) for asks, helper, user, row, offer in entries if asks]
 
     def _bd_reception(self) -> _Heard:
-        precoders = BlockDiagonal().precode(self.problem, self._algorithms.power)
+        precoders = with_power(self._beams, self.problem, self._algorithms.power)
         return _Heard(self._mean_gram(precoders[:, None]), self._covariances)
 
     def _refined_reception(self) -> _Heard:
@@ -211,14 +224,16 @@ class Plan:
         scheduled, channels = self.problem, self._known.to_null(asking)
 
         def reselect(granted: list[int]) -> tuple[Indices, float]:
-            problem = replace(scheduled, protect=channels[granted]) if granted else scheduled
-            keep = self._algorithms.scheduler.select(problem) if granted else np.arange(len(problem.users))
+            if not granted:
+                return np.arange(len(scheduled.users)), float(scheduled.weights @ _filled_rates(scheduled, self._beams))
+            problem = replace(scheduled, protect=channels[granted])
+            keep = self._algorithms.scheduler.select(problem)
             kept = problem.only(keep)
-            return keep, float(kept.weights @ _filled_rates(kept))
+            return keep, float(kept.weights @ _filled_rates(kept, planned_beams(kept)))
 
         granted, keep = policy.decide(Answering(scheduled, values, channels, reselect))
         self.dropped, self.protected = len(scheduled.users) - len(keep), asking[granted]
-        self.problem, self.positions = scheduled.only(keep), self.positions[keep]
+        self._keep(keep)
         refusal = Verdict.NO_ROOM if len(granted) >= scheduled.room - 1 else Verdict.TOO_COSTLY
         verdicts = [refusal if prices is None else Verdict.PRICED] * len(asking)
         for request in granted:
@@ -246,9 +261,7 @@ class Plan:
 
     def keep_only(self, wanted: Flags) -> None:
         """Give up the scheduled users who are not `wanted`, which is by list position."""
-        keep = wanted[self.positions].nonzero()[0]
-        if len(keep) < len(self.positions):
-            self.problem, self.positions = self.problem.only(keep), self.positions[keep]
+        self._keep(wanted[self.positions].nonzero()[0])
 
     def precode(self, newest: Subband, shares: Reals | None = None) -> Precoded:
         """shares: of the covariance rows, if not those that the replies have left."""

@@ -63,20 +63,24 @@ class Backhaul:
 
     def send(self, step: Step, route: Route, batch: Sequence[Packed], others: Bursts) -> list[int | None]:
         """Carry and count a batch, as in `Lines.carry`. Returns each message's arrival in ns, if any."""
-        carried = self.lines.carry(step, route, batch, others, self.counts(step))
-        return [self._book(step, *own) for own in zip(batch, carried, strict=True)]
+        counted = self.counts(step)
+        carried = self.lines.carry(step, route, batch, others, counted)
+        for packed, own in zip(batch, carried, strict=True) if self._job.outages else ():
+            if own.arrival_ns is not None and self._cut(packed.message, step.now_ns, own.arrival_ns):
+                own.arrival_ns = None
+        for packed, own in zip(batch, carried, strict=True) if counted else ():
+            self._book(step, packed, own)
+        return [own.arrival_ns for own in carried]
 
-    def _book(self, step: Step, packed: Packed, carried: Carried) -> int | None:
+    def _book(self, step: Step, packed: Packed, carried: Carried) -> None:
         message, arrival = packed.message, carried.arrival_ns
-        if arrival is not None and self._job.outages and self._cut(message, step.now_ns, arrival):
-            arrival = None
-        if not self.counts(step):
-            return arrival
         flow = self._flows.get((message.kind, message.sender, message.receiver)) or self._open(message)
         status = self._status(step, arrival)
         flow.account.add(packed.size, packed.headers, status, None if arrival is None else arrival - step.now_ns)
-        flow.account.overflows += carried.overflowed
-        flow.account.user_data_bytes += packed.data if message.user_rate else 0.0
+        if carried.overflowed:
+            flow.account.overflows += 1
+        if message.user_rate:
+            flow.account.user_data_bytes += packed.data
         if self._job.trace or step.round == self._sample_round:
             row = MessageRow(
                 drop=self._drop,
@@ -97,7 +101,6 @@ class Backhaul:
                 self._trace.append(row)
             if step.round == self._sample_round:
                 self.sample.append(row)
-        return arrival
 
     def correct_shared_data(self, helper: int, more_rate: float) -> None:
         """A counted round has sent this helper so many more bit/s/Hz of the users' data than it announced."""

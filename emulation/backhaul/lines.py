@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from emulation.backhaul.ledger import Needed, mbps
 from emulation.backhaul.link import Link
@@ -24,7 +24,8 @@ _SHARED = -1  # in place of the cluster, in the key of a shared link's random dr
 _SITE_KINDS = 2**16  # on a shared link, each site's messages are lost by themselves
 
 
-class Carried(NamedTuple):
+@dataclass(slots=True)
+class Carried:
     arrival_ns: int | None
     overflowed: bool  # whether it is lost because a queue was full
 
@@ -40,6 +41,7 @@ class Lines:
         members = job.world.layout.members[cluster]
         self._sites: dict[int, int] = dict(zip(members.tolist(), job.world.layout.site[members].tolist(), strict=True))
         self._own: dict[tuple[Route, int], Link] = {}  # by route and far end
+        self._by_flow: dict[tuple[type, int, int], Link] = {}  # the same, by a message's type, sender and receiver
         self._shared: dict[tuple[Route, int], SwitchedLink] = {}  # by route and number
         self._shared_of: dict[int, int] = {}  # that number, by site
         for number, branches in enumerate(job.fronthaul.shared):
@@ -65,13 +67,13 @@ class Lines:
 
     def carry(self, step: Step, route: Route, batch: Sequence[Packed], others: Bursts, counted: bool) -> list[Carried]:
         """All that the cluster sends on one route at this moment. others: what other clusters send just then."""
-        links = [self._link(route, self._far_end(packed.message)) for packed in batch]
+        links = [self._link_of(packed.message) for packed in batch]
         for link, packed in zip(links, batch, strict=True) if counted else ():
             link.meter.add(step.slot, packed.size + packed.data)
             link.meter.data_bytes += packed.data
             link.meter.data_header_bytes += packed.data_headers
         if route == Route.PEER or not self._backhaul.is_switched:
-            return [self._in_turn(step, link, packed) for link, packed in zip(links, batch, strict=True)]
+            return self._in_turn(step, route, links, batch)
         self._offer(step, route, self.bursts(batch), others, counted)
         return [self._through_switches(step, packed) for packed in batch]
 
@@ -96,14 +98,15 @@ class Lines:
                     capacity_mbps=shared.settings.capacity_mbps,
                 )
 
-    def _in_turn(self, step: Step, link: Link, packed: Packed) -> Carried:
-        overflowed = link.is_full(step.now_ns)
-        if packed.message.kind.route == Route.DOWN:
-            fixed_bytes = packed.size + (packed.data if self._backhaul.sends_samples else 0.0)
-            self.pacing.note(step, link, link.settings.sending_ms(fixed_bytes))
-        return Carried(
-            link.carry(step.now_ns, packed.size + packed.data, step.air_slot, _kind(step, packed)), overflowed
-        )
+    def _in_turn(self, step: Step, route: Route, links: Sequence[Link], batch: Sequence[Packed]) -> list[Carried]:
+        is_paced, sends_samples, carried = route == Route.DOWN, self._backhaul.sends_samples, []
+        for link, packed in zip(links, batch, strict=True):
+            if is_paced:
+                fixed_bytes = packed.size + (packed.data if sends_samples else 0.0)
+                self.pacing.note(step, link, link.settings.sending_ms(fixed_bytes))
+            arrival_ns = link.carry(step.now_ns, packed.size + packed.data, step.air_slot, _kind(step, packed))
+            carried.append(Carried(arrival_ns, link.overflows))
+        return carried
 
     def _offer(self, step: Step, route: Route, own: Bursts, others: Bursts, counted: bool) -> None:
         for branch, burst in own.items():
@@ -150,6 +153,12 @@ class Lines:
         if message.kind.route == Route.PEER:
             return message.receiver
         return self._sites[message.sender if message.kind.route == Route.UP else message.receiver]
+
+    def _link_of(self, message: WireMessage) -> Link:
+        flow = (message.kind, message.sender, message.receiver)
+        if (link := self._by_flow.get(flow)) is None:
+            link = self._by_flow[flow] = self._link(message.kind.route, self._far_end(message))
+        return link
 
     def _link(self, route: Route, far_end: int) -> Link:
         if (route, far_end) not in self._own:

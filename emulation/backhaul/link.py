@@ -12,9 +12,12 @@ class Link:
         """patience_ms: the longest that a round allows its messages for queueing and sending on this link."""
         self.settings = settings
         self.meter = Meter()
+        self.overflows = False  # whether the queue was full for the latest message
         self._key = key
         self._slot_ns = slot_ns
         self._ns_per_byte = 8000 / settings.capacity_mbps
+        self._queue_ns = None if settings.queue_kb is None else settings.queue_kb * 1000 * self._ns_per_byte
+        self._is_steady = not (settings.loss or settings.jitter_ms)
         self._latency_ns = settings.latency_ms * NS_PER_MS
         self._round_ns = patience_ms * NS_PER_MS  # grows to the longest that a burst has taken
         self._burst_at_ns: int | None = None
@@ -22,20 +25,22 @@ class Link:
         self._free_at_ns = float("-inf")
 
     def backlog_ns(self, now_ns: int) -> float:
-        return max(self._free_at_ns - now_ns, 0)
+        return self._free_at_ns - now_ns if self._free_at_ns > now_ns else 0
 
     def is_full(self, now_ns: int) -> bool:
         """Without a `queue_kb`, the queue holds a round's and a slot's worth, and takes a burst whole or not at all."""
-        if self.settings.queue_kb is not None:
-            return self.backlog_ns(now_ns) > self.settings.queue_kb * 1000 * self._ns_per_byte
+        if self._queue_ns is not None:
+            return self.backlog_ns(now_ns) > self._queue_ns
         wait_ns = self._burst_wait_ns if now_ns == self._burst_at_ns else self.backlog_ns(now_ns)
         return wait_ns > self._round_ns + self._slot_ns
 
     def carry(self, now_ns: int, size: float, round_: int, kind: int) -> int | None:
         """When `size` bytes handed over now have all arrived, or None if they are lost. Calls come in time order."""
-        if self.is_full(now_ns):
+        self.overflows = self.is_full(now_ns)
+        if self.overflows:
             return None
-        delay_ns, flight_ns = self._occupy(now_ns, size), self.flight_ns(round_, kind)
+        delay_ns = self._occupy(now_ns, size)
+        flight_ns = self._latency_ns if self._is_steady else self.flight_ns(round_, kind)
         return None if flight_ns is None else now_ns + round(delay_ns + flight_ns)
 
     def flight_ns(self, round_: int, kind: int) -> float | None:
@@ -54,5 +59,6 @@ class Link:
             self._burst_at_ns, self._burst_wait_ns = now_ns, wait
         delay = wait + size * self._ns_per_byte
         self._free_at_ns = now_ns + delay
-        self._round_ns = max(self._round_ns, delay - self._burst_wait_ns)
+        if delay - self._burst_wait_ns > self._round_ns:
+            self._round_ns = delay - self._burst_wait_ns
         return delay

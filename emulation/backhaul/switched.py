@@ -36,7 +36,6 @@ class SwitchedLink(Link):
         self._bursts: Mapping[Branch, Burst] = {}  # the rest is of the newest burst
         self._total = Burst()
         self._urgent_ns = 0.0
-        self.overflows = False
 
     def offer(self, now_ns: int, bursts: Mapping[Branch, Burst]) -> None:
         """Calls come in time order, one for each moment. A full queue takes only short control."""

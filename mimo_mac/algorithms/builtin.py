@@ -34,6 +34,11 @@ def planned_beams(problem: Problem) -> Beams:
     return padded
 
 
+def with_power(bd: Beams, problem: Problem, power: PowerAllocator) -> Complexes:
+    precoders: Complexes = bd.beams * np.sqrt(power.allocate(bd, problem))[:, None, :]
+    return precoders
+
+
 @dataclass
 class MaxSumRate(Scheduler):
     power_share: float
@@ -67,9 +72,7 @@ class PaperPower(PowerAllocator):
 
 class BlockDiagonal(Precoder):
     def precode(self, problem: Problem, power: PowerAllocator) -> Complexes:
-        bd = planned_beams(problem)
-        precoders: Complexes = bd.beams * np.sqrt(power.allocate(bd, problem))[:, None, :]
-        return precoders
+        return with_power(planned_beams(problem), problem, power)
 
 
 @dataclass
