@@ -4,10 +4,18 @@
 x-node: &node
   image: clustermimo
   init: true
-  shm_size: 2gb
+  cpus: ${CLUSTERMIMO_CPUS:-2}
+  shm_size: 1gb # holds the object store
   environment:
     RAY_AUTH_MODE: token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set RAY_AUTH_TOKEN to a long random string}
+    # Ray would size the object store by the host's memory.
+    NODE_LIMITS: --num-cpus=${CLUSTERMIMO_CPUS:-2} --object-store-memory=500000000
+  healthcheck: # passes while the head counts this node as alive
+    test: [CMD, wget, --quiet, --tries=1, --timeout=4, --output-document=-, "http://127.0.0.1:52365/api/local_raylet_healthz"]
+    interval: 5s
+    timeout: 5s
+    start_period: 2m
 
 services:
   head:
@@ -15,20 +23,21 @@ services:
     build:
       context: ..
       dockerfile: deploy/Dockerfile
-    command: [bash, -c, 'exec bash /opt/clustermimo/deploy/head.sh "$$(hostname -i)"']
+      args: [BASE] # from the environment, if it is set
+    command: [bash, -c, 'exec bash /opt/clustermimo/deploy/head.sh "$$(hostname -i)" $$NODE_LIMITS']
     volumes: ["results:/results"]
-    healthcheck:
-      test: [CMD, bash, -c, "</dev/tcp/head/6379"]
-      interval: 2s
-      retries: 30
   worker:
     <<: *node
     pull_policy: never
-    command: [bash, -c, 'exec bash /opt/clustermimo/deploy/worker.sh head "$$(hostname -i)"']
+    command: [bash, -c, 'exec bash /opt/clustermimo/deploy/worker.sh head "$$(hostname -i)" $$NODE_LIMITS']
     depends_on:
       head: {condition: service_healthy}
     deploy:
       replicas: 2
+
+networks:
+  default:
+    internal: true # no route in or out
 
 volumes:
   results:

@@ -9,6 +9,14 @@ spec:
   resources:
     requests: {storage: 5Gi}
 ---
+# Without this file in its home, Ray asks cloud metadata services where it runs.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: clustermimo-ray
+data:
+  ray_bootstrap_config.yaml: "{}"
+---
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -30,13 +38,23 @@ spec:
           containers:
             - name: head
               image: clustermimo:latest
+              env: &no-reports # with statistics off, Ray still reports that they are off
+                - {name: RAY_USAGE_STATS_ENABLED, value: "0"}
+                - {name: RAY_USAGE_STATS_REPORT_URL, value: "http://127.0.0.1:9/"}
               resources:
                 limits: {cpu: "2", memory: 4Gi}
               volumeMounts:
                 - {name: results, mountPath: /results}
+                - &no-probes
+                  name: ray-config
+                  mountPath: /home/mimo/ray_bootstrap_config.yaml
+                  subPath: ray_bootstrap_config.yaml
           volumes:
             - name: results
               persistentVolumeClaim: {claimName: clustermimo-results}
+            - &ray-config
+              name: ray-config
+              configMap: {name: clustermimo-ray}
     workerGroupSpecs:
       - groupName: workers
         replicas: 4
@@ -48,5 +66,8 @@ spec:
             containers:
               - name: worker
                 image: clustermimo:latest
+                env: *no-reports
                 resources:
                   limits: {cpu: "4", memory: 8Gi}
+                volumeMounts: [*no-probes]
+            volumes: [*ray-config]
