@@ -1,4 +1,4 @@
-"""Every public name of clustermimo (see docs/python.md and docs/plugins.md). Each loads when it is first used."""
+"""Every public name of clustermimo (see docs/python.md). Each loads when it is first used."""
 
 # ruff: noqa: F403, F405
 from typing import TYPE_CHECKING

@@ -34,6 +34,8 @@ class Route(IntEnum):
 
 
 class Message(BaseModel):
+    """What all messages have: the round that they belong to, and their sender."""
+
     route: ClassVar[Route]
     by_subband: ClassVar[tuple[str, ...]] = ()  # the fields that grow with the number of subbands
     model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)

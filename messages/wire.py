@@ -52,6 +52,7 @@ _PACKER = _Packer()  # one for each thread, since making it takes as long as pac
 
 
 def encode(message: Message) -> bytes:
+    """The bytes that cross a link, before packet headers."""
     fields = (CODES[type(message)], *message.__dict__.values())
     data: bytes = _PACKER.pack(fields)
     return data

@@ -173,7 +173,10 @@ class RadioSettings(Settings):
     rx_antennas: int = Field(2, ge=1, le=16, description="Nr, antennas and streams of a user.")
     subbands: int = Field(1, ge=1, le=1000, description="Subbands, each faded, reported and scheduled by itself.")
     bandwidth_mhz: float | None = Field(
-        None, gt=0, le=2000, description="All subbands together. Unset: 0.18 a subband for power_law, else 10 in all."
+        None,
+        gt=0,
+        le=2000,
+        description="All subbands together. Unset: 10, or 0.18 a subband for power_law without phy.scs_khz.",
     )
     carrier_ghz: float = Field(2.0, ge=0.1, le=100, description="Carrier frequency, for Doppler, sync, uma and umi.")
     speed_kmh: float | None = Field(

@@ -91,6 +91,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        """Whether coordination pays, in sentences."""
         return str(self.summary["verdict"])
 
     @property

@@ -27,6 +27,8 @@ _ACK_SLOTS = 2
 
 
 class Scenario(Settings):
+    """All keys of a scenario, checked and frozen. `load` makes one."""
+
     name: str = Field("scenario", max_length=200, description="Shown in reports. Unset: the file's name.")
     description: str = Field("", description="Shown in reports.")
     run: RunSettings = Field(default_factory=RunSettings, description="How much to emulate.")

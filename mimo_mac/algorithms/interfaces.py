@@ -112,6 +112,8 @@ class Answering:
 
 
 class Decision(NamedTuple):
+    """A helper's answer to its requests."""
+
     granted: list[int]  # indices of the requests that get a null
     keep: Indices  # indices of the scheduled users who stay
 

@@ -1,5 +1,6 @@
 """The environments, held to the checks of Gymnasium and PettingZoo and to the numbers of a run."""
 
+import runpy
 import subprocess
 import sys
 import warnings
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
-from support import ROUGH, SMALL, columns, xr
+from support import ROOT, ROUGH, SMALL, columns, xr
 
 import clustermimo
 from clustermimo.gym import FEATURES, ParallelSchedulingEnv
@@ -123,3 +124,21 @@ def test_bad_arguments_and_actions_are_named():
 def test_without_the_extra_the_error_says_how_to_get_it():
     code = "import sys; sys.modules['gymnasium'] = None; import clustermimo.gym"
     assert 'pip install ".[gym]"' in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+def test_the_examples_policy_is_the_same_as_a_plug_in_and_learns_some_fairness():
+    example = runpy.run_path(str(ROOT / "examples" / "learn_weights.py"))
+    small = {"network.users_per_cell": 4, "run.drops": 1, "run.slots": 10, "run.warmup_slots": 0}
+    scenario = clustermimo.load("seven_cell", example["NETWORK"] | small)
+    parameters = example["train"](scenario, generations=3)
+    env = gymnasium.make(ID, scenario=scenario, reward="log_rate")
+    assert example["episode"](env, parameters, seed=9) > example["episode"](env, 0 * parameters, seed=9)
+
+    observation, _ = env.reset(options={"drop": 0})
+    rates = []
+    for _ in range(10):
+        observation, *_, info = env.step(example["policy"](parameters, column(observation, "log_average_rate")))
+        rates.append(info["rates"])
+    plugged = example["NETWORK"] | small | {"control.scheduler": example["as_plug_in"](parameters)}
+    result = clustermimo.simulate(clustermimo.load("seven_cell", plugged), "local")
+    assert result.users["rate"].to_numpy() == pytest.approx(np.mean(rates, axis=0), rel=1e-4)

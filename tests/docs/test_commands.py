@@ -21,6 +21,7 @@ NOT_RUN = {
     r"python -m build": "test_packaging.py builds the wheel",
     MAKE: "installs, or runs this suite; the target must exist",
     r"python -m benchmarks": "takes minutes on idle cores; the module must exist and know the arguments",
+    r"python examples/learn_weights.py": "trains for minutes; test_gym.py runs its parts",
     r"clustermimo scale": "starts Ray nodes; test_ray_command.py runs it",
     r"(ray|export RAY_\w+=\S+)( |$)|.*--address": "needs a Ray cluster; see make deploy-test",
     r"deploy/|(docker|podman|sbatch|kubectl|openssl) ": "needs other hosts or services; see make deploy-test",

@@ -72,3 +72,10 @@ def test_block_floating_point_has_its_size_and_error_at_every_gain(bits):
     error = np.abs(samples.unpack(data, 301, 16, bits).reshape(301, 16) - blocks).max(axis=1)
     half_step = 2**0.25 * np.abs(blocks).max(axis=1) / (2**bits - 1)
     assert (error <= 1.01 * half_step).all()
+
+
+def test_the_largest_sums_break_ties_by_their_place_on_every_processor():
+    sums = np.ones((1, 1, 40, 1), np.complex64)
+    sums[0, 0, 7] = 2
+    kept = samples.unpack_largest(samples.pack_largest(sums, 4, 6), sums.shape, 4, 6)
+    assert np.flatnonzero(kept).tolist() == [7, 37, 38, 39]

@@ -59,6 +59,7 @@ def verdict_of(own, ideal=(2, 2, 2), alone=(1, 1, 1, 1), carried=None, drops=8):
         ([LOSS, 1, MAYBE_WIN], "no sure gain here, and standalone BTSs do better in sum rate"),
         ([MAYBE_WIN] * 3, "This run cannot tell whether coordination pays."),
         ([WIN, 1.0001, MAYBE_WIN], "over 1,000 for geometric mean and about 81 for 5th percentile"),
+        ([LOSS, 0, 1], "Coordination does not pay here: standalone BTSs do better in sum rate. It leaves more users"),
         ([WIN, 0, 1], "Coordination pays in sum rate. But it leaves more users without anything"),
         ([1.25] * 3, "it took about 75% of the gain"),
         ([0, 0, 0], "it took all of the gain"),

@@ -96,7 +96,8 @@ def _answer(comparison: dict[str, Any]) -> Iterator[str]:
     yield _by_intervals(comparison)
     # A figure of 0 has no interval, but must not pass unsaid.
     if starved := _only_zero_in(comparison, "scenario", "standalone"):
-        yield f"But it leaves more users without anything than standalone BTSs do, by the {listed(starved)}."
+        opening = "But it" if _with_outcome(comparison, 1) else "It"
+        yield f"{opening} leaves more users without anything than standalone BTSs do, by the {listed(starved)}."
     if starved := _only_zero_in(comparison, "standalone", "scenario"):
         yield f"Standalone BTSs leave more users without anything, by the {listed(starved)}."
     if comparison["with_traffic"] and _with_outcome(comparison, 1) and _outcome(comparison, "sum_per_cell") < 0:
