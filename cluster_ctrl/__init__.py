@@ -6,6 +6,7 @@ from mimo_base.lazy import exports
 
 if TYPE_CHECKING:
     from cluster_ctrl.steering.choice import Choice
+    from cluster_ctrl.steering.policy import SchedulingPolicy
     from cluster_ctrl.steering.view import ControllerView
     from mimo_mac.algorithms.interfaces import (
         Answering,
@@ -33,6 +34,7 @@ __all__ = [
     "Precoder",
     "Problem",
     "Scheduler",
+    "SchedulingPolicy",
     "allocate_power",
     "block_diagonalize",
     "select_users",
@@ -41,6 +43,7 @@ __getattr__ = exports(
     __name__,
     {
         "cluster_ctrl.steering.choice": ("Choice",),
+        "cluster_ctrl.steering.policy": ("SchedulingPolicy",),
         "cluster_ctrl.steering.view": ("ControllerView",),
         "mimo_math.precoding.bd": ("Beams", "block_diagonalize"),
         "mimo_mac.algorithms.interfaces": (

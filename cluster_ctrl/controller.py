@@ -24,6 +24,7 @@ better work alone that of the `Fallback`. Several rounds may be open at once. No
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from cluster_ctrl.backlog import make_backlog
@@ -41,6 +42,7 @@ from cluster_ctrl.help_desk import HelpDesk
 from cluster_ctrl.learning import Learning, Report
 from cluster_ctrl.outcome import Outcome
 from cluster_ctrl.steering.choice import Choice
+from cluster_ctrl.steering.policy import policy_choice
 from cluster_ctrl.steering.view import ControllerView, Known, known_in_cluster, view_of
 from messages import CsiReport, HelpRequest, Message, ProtocolError, Verdict
 from messages.cooperation import LinkStatus
@@ -57,7 +59,6 @@ from mimo_mac.plan import Candidates, Plan
 from mimo_mac.setup import NodeSetup
 
 _SCHEMES: dict[str, type[Scheme]] = {"none": Scheme, "joint": Joint}  # by `control.help`; any other has `Help`
-_NO_CHOICE = Choice()
 
 
 class Controller:
@@ -80,7 +81,7 @@ class Controller:
             self._scheme, self._commands = linear, linear.commands
         self._receiving: dict[int, Combining] = {}  # the uplink's rounds, from their grants on
         self._rounds: dict[int, Scheme] = {}
-        self._choices: dict[int, Choice] = {}  # for the round that it opens next
+        self._choices: dict[int, Choice] = {}  # for the round whose users it chooses next
         self._idle: set[int] = set()  # the open rounds in which nobody has data
         self._stalled: dict[int, int] = {}  # for the open rounds that have any, as in `Outcome`
         self.outcomes: dict[int, Outcome] = {}  # of the closed rounds, for the owner to take
@@ -120,7 +121,7 @@ class Controller:
                 self._rounds[message.round].receive(message)
 
     def schedule(self, round_: int) -> Outbox:
-        node, choice = self._node, self._choices.pop(round_, _NO_CHOICE)
+        node = self._node
         live = node.knowledge.live_bts(round_)
         if not node.setup.frame.downlink_share(round_):
             return []
@@ -137,11 +138,12 @@ class Controller:
         if self._backlog.is_idle(len(users)):
             self._idle.add(round_)
             return []
+        choice = self._choice(round_)
         averages, weights = self._averages(round_, users), choice._weights(users)
         algorithms = choice._algorithms(node.algorithms, node.setup.user_list)
-        candidates = Candidates(
-            users, algorithms.scheduler.weights(averages) if weights is None else weights, len(live)
-        )
+        if weights is None:
+            weights = node.algorithms.scheduler.weights(averages)
+        candidates = Candidates(users, weights, bts_count=len(live))
         subbands = self._scheme.to_schedule_on(node, round_, live)
         plans = [Plan(node.setup.user_list, algorithms, band, candidates) for band in subbands]
         self._fairness.note(round_, plans)
@@ -150,8 +152,10 @@ class Controller:
 
     def answer(self, round_: int) -> Outbox:
         requests = self._node.desk.take(round_)
-        if round_ in self._rounds:
-            return self._rounds[round_].answer(requests)
+        if scheme := self._rounds.get(round_):
+            if isinstance(scheme, UserCentric):  # which chooses its users only now
+                scheme.choice = self._choice(round_)
+            return scheme.answer(requests)
         verdict = Verdict.GRANTED if round_ in self._idle else Verdict.NO_CSI  # silence spares everybody
         return self._node.desk.replies(requests, [verdict for request in requests for _ in request.users])
 
@@ -187,16 +191,16 @@ class Controller:
         self._stalled.clear()
         self._fallback.restart()
 
-    def look(self, round_: int, slot: int, schedules: bool) -> ControllerView:
+    def look(self, round_: int, schedules: bool = True) -> ControllerView:
         """Just before it chooses this round's users. It takes only the first steps of that, so it changes nothing."""
-        return view_of(self._node, slot, self._known(round_) if schedules else None)
+        return view_of(self._node, round_, self._known(round_) if schedules else None)
 
     def follow(self, round_: int, choice: Choice) -> None:
         """At the same moment."""
-        if isinstance(scheme := self._rounds.get(round_), UserCentric):
-            scheme.choice = choice
-        else:
-            self._choices = {round_: choice}
+        self._choices = {round_: choice}
+
+    def _choice(self, round_: int) -> Choice:
+        return self._choices.pop(round_, None) or policy_choice(self._node, partial(self.look, round_))
 
     def _known(self, round_: int) -> Known | None:
         node = self._node

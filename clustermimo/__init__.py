@@ -33,6 +33,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Scheduler",
+    "SchedulingPolicy",
     "Slot",
     "Stepper",
     "Sweep",

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from messages.radio import FIRST_AVERAGE, updated_averages
+from messages.radio import updated_averages
 from mimo_base.arrays import Indices, Reals
 from mimo_mac.plan import Plan
 from mimo_mac.setup import NodeSetup
@@ -20,8 +20,7 @@ class Fairness:
         self._users = len(setup.user_list.users)
         self._delay = setup.delay_slots
         self._frame = setup.frame
-        # With traffic, a long silence must not weigh more than a fresh start.
-        self._least_average = 0.0 if setup.full_buffers else FIRST_AVERAGE
+        self._least_average = setup.least_average
         self._plans: dict[int, Sequence[Plan]] = {}
         self._expected: dict[int, Reals] = {}
 

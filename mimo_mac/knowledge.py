@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from messages import CsiReport, ProtocolError, samples
+from messages.radio import FIRST_AVERAGE
 from messages.schemas import PilotReport
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_mac.setup import NodeSetup
@@ -61,7 +62,7 @@ class Knowledge:
         self._count = len(user_list.users) + len(user_list.neighbour_users)
         self._tracker = ChannelTracker(setup, len(self._bts), self._count, setup.control.counts_errors, setup.moving)
         self._factors = np.zeros((subbands, len(user_list.row_helper), rx * rx))
-        self.averages: Reals = np.ones(len(user_list.users))
+        self.averages: Reals = np.full(len(user_list.users), FIRST_AVERAGE)
         self.fed_back = np.full(len(user_list.users), -1)  # the round of each user's newest feedback
         self._heard: dict[int, int] = {}  # the first round scheduled after each BTS's last report arrived
         self._arrived: set[int] = set()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from messages.blocks import PhySettings
 from messages.frame import Frame, Soundings
-from messages.radio import Port, Shape, UserList
+from messages.radio import FIRST_AVERAGE, Port, Shape, UserList
 from messages.serving import ServingSets
 from messages.settings import CsiSettings
 from mimo_mac.settings import ControlSettings, PluginClass
@@ -36,6 +36,12 @@ class NodeSetup:
     uplink: bool = False
     average_power: bool = False  # whether a BTS's budget holds on average only
     sample_noise: float = 0.0  # in the uplink: what quantising adds to a sample or soft estimate, over its power
+    warmup_slots: int = 0  # round r goes on air in slot r − this
+
+    @property
+    def least_average(self) -> float:
+        """Of a user's rate. With traffic, a long silence must not weigh more than a fresh start."""
+        return 0.0 if self.full_buffers else FIRST_AVERAGE
 
     @property
     def delay_slots(self) -> int:

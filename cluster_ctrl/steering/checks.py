@@ -43,7 +43,7 @@ def checked(choice: Choice, setup: NodeSetup, look: Callable[[], ControllerView]
 
 def _array(field: str, values: ArrayLike) -> Array:
     try:
-        array = np.array(values)
+        array = np.array(sorted(values) if isinstance(values, set) else values)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{field}: not an array: {error}") from None
     if array.ndim != 1 or array.dtype.kind not in "biuf":
@@ -68,7 +68,7 @@ def _users(values: ArrayLike, view: ControllerView) -> Indices:
     if len(given) and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= count):
         raise InputError(f"users: give indices below {count} into the view's `users`, or {count} flags")
     if len(set(given.tolist())) < len(given):
-        raise InputError("users: an index is repeated")
+        raise InputError("users: an index is repeated; flags must be True and False")
     indices = given.astype(np.int64)
     served = indices[view.candidates[indices]]
     if len(served) > view.room:

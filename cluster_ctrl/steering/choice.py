@@ -18,7 +18,7 @@ class Choice:
     """For one controller and one slot, in the order of its K users. What is None stays with the scenario."""
 
     users: ArrayLike | None = None
-    """Whom to serve in every subband: indices into the view's `users`, or K flags. Only candidates are served."""
+    """Whom to schedule in every subband, the most urgent first: indices into the view's `users`, or K flags."""
     weights: ArrayLike | None = None
     """[K], in place of the scheduler's. Selection, power allocation and the prices for help all use them."""
     powers: ArrayLike | None = None
@@ -30,7 +30,7 @@ class Choice:
     def _algorithms(self, own: Algorithms, user_list: UserList) -> Algorithms:
         """The scenario's, with those replaced that this choice speaks for."""
         if self.users is not None:
-            own = replace(own, scheduler=_GivenUsers(user_list.users[np.asarray(self.users)], own.scheduler))
+            own = replace(own, scheduler=_GivenUsers(user_list.users[np.asarray(self.users)]))
         if self.powers is not None:
             by_user = dict(zip(user_list.users.tolist(), np.asarray(self.powers).tolist(), strict=True))
             own = replace(own, power=_GivenPowers(by_user))
@@ -40,15 +40,10 @@ class Choice:
 @dataclass
 class _GivenUsers(Scheduler):
     users: Indices  # by their network-wide numbers
-    own: Scheduler
-
-    def weights(self, average_rates: Reals) -> Reals:
-        return self.own.weights(average_rates)
 
     def select(self, problem: Problem) -> Indices:
-        if len(problem.protect):  # the scenario's scheduler says who makes room for a null
-            return self.own.select(problem)
-        return np.nonzero(self.users[:, None] == problem.users)[1]
+        """The last ones make room for nulls."""
+        return np.nonzero(self.users[:, None] == problem.users)[1][: problem.stream_room]
 
 
 @dataclass

@@ -31,7 +31,7 @@ class ControllerView:
     channels: Complexes
     """[subbands, K, Nr, M], whitened as in `Problem`. Zero for those who are no candidates, and for BTSs not in use."""
     average_rates: Reals
-    """[K] in bit/s/Hz. For the candidates, it is what `Scheduler.weights` is given."""
+    """[K] in bit/s/Hz. For a candidate, what `Scheduler.weights` is given; for others, their last feedback."""
     queue_bits: Reals
     """[K], waiting for their first transmission. Infinite with full buffers."""
     edge: Flags
@@ -64,7 +64,7 @@ def known_in_cluster(
     return Known(positions, channels.reshape(*channels.shape[:3], -1), averages, room, age_slots)
 
 
-def view_of(node: Node, slot: int, known: Known | None) -> ControllerView:
+def view_of(node: Node, round_: int, known: Known | None) -> ControllerView:
     """known: None if it schedules nobody in this slot."""
     setup, user_list = node.setup, node.setup.user_list
     count, (subbands, rx, tx) = len(user_list.users), setup.shape
@@ -73,7 +73,7 @@ def view_of(node: Node, slot: int, known: Known | None) -> ControllerView:
         bts_count, averages = len(sets.bts), node.learning.averages.copy()
         edge = sets.links.serves[:count, sets.clusters != user_list.cluster].any(axis=1)
     else:
-        bts_count, averages = len(user_list.bts), node.knowledge.averages.copy()
+        bts_count, averages = len(user_list.bts), np.maximum(node.knowledge.averages, setup.least_average)
         edge = np.diff(user_list.row_start) > 1
     candidates, channels = np.zeros(count, bool), np.zeros((subbands, count, rx, bts_count * tx), np.complex128)
     if known:
@@ -82,7 +82,7 @@ def view_of(node: Node, slot: int, known: Known | None) -> ControllerView:
         averages[known.positions] = known.averages
     return ControllerView(
         cluster=user_list.cluster,
-        slot=slot,
+        slot=round_ - setup.warmup_slots,
         users=user_list.users.copy(),
         candidates=candidates,
         room=min(known.room, len(known.positions)) if known else 0,

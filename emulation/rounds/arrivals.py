@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -24,6 +24,23 @@ class Arrival(NamedTuple):
     time_ms: float
     position: int  # of the user in the user list
     bits: int
+
+
+class Arrivals:
+    """`arrivals` with the next one in view. Unlike a generator, it can be copied, by drawing the same ones again."""
+
+    def __init__(self, demand: Demand, drop_key: int, users: Indices, first_ms: float, taken: int = 0) -> None:
+        self._arguments = (demand, drop_key, users, first_ms)
+        self._taken = taken
+        self._later = islice(arrivals(*self._arguments), taken, None)
+        self.next = next(self._later, None)
+
+    def advance(self) -> None:
+        self._taken += 1
+        self.next = next(self._later, None)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Arrivals, (*self._arguments, self._taken)
 
 
 def arrivals(demand: Demand, drop_key: int, users: Indices, first_ms: float) -> Iterator[Arrival]:

@@ -58,7 +58,7 @@ class ControllerDriver:
         """What the controller knows as it comes to this step. One that is down has no candidates."""
         self.act(step, lambda controller, round_: [])
         is_down = self._outages.down(("controller", self._cluster), step.slot)
-        return self._controller.look(step.round, step.air_slot, schedules=not is_down)
+        return self._controller.look(step.round, schedules=not is_down)
 
     def follow(self, round_: int, choice: Choice) -> None:
         self._controller.follow(round_, choice)

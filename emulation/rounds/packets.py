@@ -10,7 +10,7 @@ import numpy as np
 
 from emulation.results.recorder import TrafficRows
 from emulation.results.tables import PacketRow, UserTrafficRow
-from emulation.rounds.arrivals import Arrival, arrivals
+from emulation.rounds.arrivals import Arrival, Arrivals
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Step
 from emulation.setup.traffic import Demand
@@ -52,8 +52,7 @@ class Packets:
         self._budget_ms = math.inf if demand.source == "ftp" else job.scenario.traffic.budget_ms
         self._end_ms = job.scenario.run.slots * timeline.slot_ms
         self._start_up_ms = job.start_up_ms
-        self._arrivals = arrivals(demand, drop.key, users, -timeline.warmup_slots * timeline.slot_ms)
-        self._next = next(self._arrivals, None)
+        self._arrivals = Arrivals(demand, drop.key, users, -timeline.warmup_slots * timeline.slot_ms)
         self._open: list[list[_Packet]] = [[] for _ in self._users]
         self._held_bits = [0] * len(users)  # neither delivered nor dropped
         self._tallies = [_Tally() for _ in self._users]
@@ -90,9 +89,9 @@ class Packets:
         return TrafficRows(rows, users, starved=[tally.starved for tally in self._tallies])
 
     def _admit_until(self, now_ms: float) -> None:
-        while self._next is not None and self._next.time_ms <= now_ms and self._next.time_ms < self._end_ms:
-            self._admit(self._next)
-            self._next = next(self._arrivals, None)
+        while (arrival := self._arrivals.next) and arrival.time_ms <= now_ms and arrival.time_ms < self._end_ms:
+            self._admit(arrival)
+            self._arrivals.advance()
 
     def _settle(self, slot: int, position: int, start: int, end: int, delivered: bool) -> None:
         packets = self._open[position]

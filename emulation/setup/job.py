@@ -163,6 +163,7 @@ class Job:
             uplink=self.scenario.radio.uplink,
             average_power=self.scenario.radio.power_limit == "average" and not by_plugin,
             sample_noise=self._sample_noise if self.quantises_uplink else 0.0,
+            warmup_slots=self.timeline.warmup_slots,
         )
 
     @property

@@ -2,13 +2,14 @@
 
 import copy
 import traceback
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mimo_base.arrays import Array, Complexes, Indices, Reals
-from mimo_base.errors import PluginError
+from mimo_base.errors import InputError, PluginError
 from mimo_mac.algorithms.interfaces import (
     Answering,
     Asking,
@@ -20,6 +21,8 @@ from mimo_mac.algorithms.interfaces import (
     Scheduler,
 )
 from mimo_math.precoding.bd import Beams
+
+T = TypeVar("T")
 
 
 def describe(error: BaseException) -> str:
@@ -35,6 +38,16 @@ def describe(error: BaseException) -> str:
 class Guard:
     def __init__(self, plugin: Any, name: str) -> None:
         self._plugin, self._name = plugin, name
+
+    def guards_a(self, kind: type) -> bool:
+        return isinstance(self._plugin, kind)
+
+    def ask(self, method: str, data: Any, check: Callable[[Any], T]) -> T:
+        """For a method whose result the caller checks, by raising an `InputError`."""
+        try:
+            return check(self._call(method, data))
+        except InputError as error:
+            raise self._fault(f"returned what cannot be followed: {error}") from None
 
     def _fault(self, what: str) -> PluginError:
         return PluginError(f"{self._name} {what}")

@@ -7,6 +7,7 @@ import numpy as np
 from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_math.jit import kernel
 from mimo_math.precoding.covariance import capacities
+from mimo_math.precoding.linear import adjoint
 
 
 class Reception(NamedTuple):
@@ -64,11 +65,7 @@ def mmse_receivers(heard: Complexes, own: Indices, noise: Complexes, weights: Re
     """
     signal, rest = _split(heard, own, 0.0)
     rest += noise
-    matched = _adjoint(np.linalg.solve(rest, signal))
+    matched = adjoint(np.linalg.solve(rest, signal))
     root = np.linalg.cholesky(np.eye(signal.shape[2]) + matched @ signal)
     scale = np.sqrt(weights)[:, None, None]
-    return Receivers(scale * np.linalg.solve(root, matched), scale * _adjoint(root), signal, rest)
-
-
-def _adjoint(blocks: Complexes) -> Complexes:
-    return blocks.conj().swapaxes(1, 2)
+    return Receivers(scale * np.linalg.solve(root, matched), scale * adjoint(root), signal, rest)

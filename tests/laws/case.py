@@ -138,7 +138,7 @@ class Watched:
 def watched(case):
     """`simulate` keeps a dump only beside a report, which takes longer to draw than these runs take."""
     slots = [slot for slot in range(case["run.slots"]) if case.scenario.frame.downlink_share(slot)]
-    slot = slots[case["run.seed"] % len(slots)]
+    slot = slots[case["run.seed"] % len(slots)] if slots else 0  # without any, the run is refused
     with new_folder() as folder:
         if case.scenario.radio.uplink:  # which has no dump
             return Watched(

@@ -1,6 +1,7 @@
 """Laws of changes that must change nothing."""
 
 import cmath
+import copy
 import math
 import random
 from contextlib import suppress
@@ -96,9 +97,9 @@ def a_resumed_run_is_a_whole_one(case):
         require_same(resumed, run(case), "interrupted in its last drop, and resumed")
 
 
-@law(0.15, variants=lambda case: ("unwatched", "watched"))
+@law(0.15, variants=lambda case: ("unwatched", "watched", "copied"))
 def stepping_gives_the_numbers_of_a_run(case, way):
-    """In every slot of the last drop, whether or not the program reads what the controllers know."""
+    """In every slot of the last drop, whether or not the program reads what the controllers know, or copies it all."""
     drop, result = case["run.drops"] - 1, run(case)
     users, slots = columns(result, "users"), columns(result, "slots")
     stepper, total = clustermimo.Stepper(case.scenario, drop), 0.0
@@ -107,6 +108,8 @@ def stepping_gives_the_numbers_of_a_run(case, way):
             numbers = np.concatenate([view.users for view in stepper.controllers])
             require(sorted(numbers) == sorted(users["user"][users["drop"] == drop]), "the views have other users")
         slot = stepper.step()
+        if way == "copied" and slot.number == case["run.slots"] // 2:
+            stepper = copy.deepcopy(stepper)
         total += slot.rates
         in_run = slots["sum_rate"][(slots["drop"] == drop) & (slots["slot"] == slot.number)].sum()
         require(math.isclose(slot.rates.sum(), in_run, rel_tol=1e-12), f"{way}: slot {slot.number} differs")

@@ -29,6 +29,27 @@ class Spy(clustermimo.Scheduler):
         return super().select(problem)
 
 
+def longest_queue_first(view):
+    waiting = np.flatnonzero(view.candidates)
+    order = waiting[np.argsort(-view.queue_bits[waiting], kind="stable")]
+    return Choice(users=order[: min(view.room, 2 + view.slot % 2)], powers=np.ones(len(view.users)))
+
+
+class LongestQueueFirst(clustermimo.SchedulingPolicy):
+    def choose(self, view):
+        return longest_queue_first(view)
+
+
+class Abstains(clustermimo.SchedulingPolicy):
+    def choose(self, view):
+        return Choice()
+
+
+class Greedy(clustermimo.SchedulingPolicy):
+    def choose(self, view):
+        return Choice(users=view.candidates)
+
+
 class Broken(clustermimo.Scheduler):
     def weights(self, average_rates):
         return 1 / 0
@@ -73,6 +94,43 @@ def test_chosen_weights_are_those_of_a_plug_in():
     stepped = mean_rates(stepper, lambda view: Choice(weights=1 / view.average_rates**2))
     plugged = load("seven_cell", keys | {"control.scheduler": Fairer})
     assert np.array_equal(stepped, rates_of_a_run(plugged))
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys"), [("seven_cell", SMALL | xr(4) | {"phy.rate": "nr", "run.warmup_slots": 0}), ("cell_free", SETS)]
+)
+def test_a_policy_as_a_plug_in_makes_the_choices_of_a_stepped_one(preset, keys):
+    stepped = mean_rates(Stepper(load(preset, keys)), longest_queue_first)
+    assert np.array_equal(stepped, rates_of_a_run(load(preset, keys | {"control.scheduler": LongestQueueFirst})))
+    assert not np.array_equal(stepped, rates_of_a_run(load(preset, keys)))
+
+
+@pytest.mark.parametrize(("preset", "keys"), [("seven_cell", ROUGH), ("cell_free", SETS)])
+def test_a_policy_that_chooses_nothing_is_the_default_scheduler(preset, keys):
+    abstaining = rates_of_a_run(load(preset, keys | {"control.scheduler": Abstains}))
+    assert np.array_equal(abstaining, rates_of_a_run(load(preset, keys)))
+
+
+def test_a_policys_bad_choice_stops_the_run_with_its_name():
+    with pytest.raises(RuntimeError, match=r"cluster 0, slot 0 .*Greedy.* there is room for 6"):
+        rates_of_a_run(load("seven_cell", LONE | {"control.scheduler": Greedy}))
+
+
+def test_chosen_users_give_way_only_to_the_nulls_that_need_their_room():
+    stepper = Stepper(load("seven_cell", SMALL | {"control.help": "always"}))
+    weakest = {view.cluster: np.argsort(np.abs(view.channels[0]).sum(axis=(1, 2)))[:3] for view in stepper.controllers}
+    numbers = [view.users[weakest[view.cluster]] for view in stepper.controllers]
+    served = stepper.step({cluster: Choice(users=users) for cluster, users in weakest.items()}).served
+    kept = [served[own].tolist() for own in numbers]
+    assert all(own in ([1, 1, 1], [1, 1, 0], [1, 0, 0]) for own in kept)
+    assert [1, 1, 1] in kept
+
+
+def test_a_user_who_has_had_nothing_has_the_least_average():
+    idle = {"traffic.model": "ftp", "traffic.load_mbps": 1e-6, "run.warmup_slots": 10}
+    (view,) = Stepper(load("seven_cell", LONE | idle)).controllers
+    assert not view.candidates.any()
+    assert view.average_rates == pytest.approx(0.01)
 
 
 def test_the_view_holds_what_a_scheduler_is_given():
@@ -205,7 +263,7 @@ def test_a_drop_ends_and_can_be_played_again():
 
 
 def test_a_copy_goes_its_own_way():
-    stepper = Stepper(load("seven_cell", LONE | LATE))
+    stepper = Stepper(load("seven_cell", LONE | LATE | xr(4) | {"run.slots": 30}))
     stepper.step()
     trial = copy.deepcopy(stepper)
     unchanged = copy.deepcopy(stepper)

@@ -1,0 +1,44 @@
+"""A plug-in that decides as a program does between steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from cluster_ctrl.cooperation.scheme import Node
+from cluster_ctrl.steering.checks import checked
+from cluster_ctrl.steering.choice import Choice
+from cluster_ctrl.steering.view import ControllerView
+from mimo_base.arrays import Indices, Reals
+from mimo_mac.algorithms.builtin import ProportionalFair
+from mimo_mac.algorithms.guards import GuardedScheduler
+from mimo_mac.algorithms.interfaces import Problem, Scheduler
+
+
+class SchedulingPolicy(Scheduler, ABC):
+    """A scheduler that is shown all that its controller knows. `weights` and `select` do what a choice leaves open."""
+
+    @abstractmethod
+    def choose(self, view: ControllerView) -> Choice:
+        """Called once for each slot in which the controller has candidates, the warm-up included."""
+
+    def weights(self, average_rates: Reals) -> Reals:
+        """Those of proportional fair."""
+        return ProportionalFair(power_share=1.0, target_rate=0.0).weights(average_rates)
+
+    def select(self, problem: Problem) -> Indices:
+        """Greedy selection, and on serving sets all that there is room for."""
+        if problem.serving is None:
+            return super().select(problem)
+        return np.arange(len(problem.users))[: problem.stream_room]
+
+
+def policy_choice(node: Node, look: Callable[[], ControllerView]) -> Choice:
+    """That of the scenario's scheduler. It is empty unless that is a `SchedulingPolicy`."""
+    scheduler = node.algorithms.scheduler
+    if not (isinstance(scheduler, GuardedScheduler) and scheduler.guards_a(SchedulingPolicy)):
+        return Choice()
+    view = look()
+    if not view.candidates.any():
+        return Choice()
+    return scheduler.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: view))
