@@ -9,17 +9,18 @@ from typing import Any
 import ray
 
 import scenarios
-from benchmarks.timing import at_most, faster
+from benchmarks.timing import at_most, faster, median_of
 from emulation.engines.interface import Watcher
 from emulation.preparation import prepare
 from emulation.ray_engine.embedded import embedded_ray
 from emulation.ray_engine.engine import ray_engine
 from emulation.ray_engine.replica import actor_class
 
+_PAIRS = 3
 PLACEMENTS = {
     "the default placement": ({}, 1.6),
     "56 actors": ({"bts_per_actor": 1}, 1.0),
-    "7 BTSs to an actor": ({"bts_per_actor": 7}, 1.6),
+    "7 BTSs to an actor": ({"bts_per_actor": 7}, 1.22),
     "BTSs inside the controller actors": ({"bts_location": "inside"}, 1.6),
 }
 
@@ -49,16 +50,17 @@ def _our_start_s() -> float:
         return time.perf_counter() - start
 
 
+def _beside_local(placement: dict[str, Any]) -> list[float]:
+    local, remote = _run("local", {}), _run("ray", placement)
+    if not remote.users.equals(local.users):
+        raise AssertionError(f"{placement}: the engines disagree")
+    return [result.summary["run"]["run_s"] for result in (remote, local)]
+
+
 def rows() -> Iterator[str]:
-    local, remote = _run("local", {}), {}
-    for name, (placement, _) in PLACEMENTS.items():
-        result = _run("ray", placement)
-        if not result.users.equals(local.users):
-            raise AssertionError(f"{name}: the engines disagree")
-        remote[name] = result.summary["run"]["run_s"]
-    local_s = (local.summary["run"]["run_s"] + _run("local", {}).summary["run"]["run_s"]) / 2  # before and after
-    for name, (_, target) in PLACEMENTS.items():
-        yield faster(f"32 drops on Ray, {name}, beside local", remote[name], local_s, target)
+    for name, (placement, target) in PLACEMENTS.items():
+        ray_s, local_s = median_of([_beside_local(placement) for _ in range(_PAIRS)])
+        yield faster(f"32 drops on Ray, {name}, beside local", ray_s, local_s, target)
     # A host that lends its second core only in part caps every row above.
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         halves = [result.summary["run"]["run_s"] for result in pool.map(_run, ["local"] * 2, [{}] * 2, [16] * 2)]

@@ -1,5 +1,6 @@
 """Whether more cores pay, and what a large network costs. Rows that are near their targets need a quiet machine."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import scenarios
-from benchmarks.timing import at_most, faster
+from benchmarks.timing import at_most, faster, median_of
 from emulation.ray_engine.local_nodes import local_nodes
 from mimo_base.system import pinned, usable_cores
 
@@ -49,6 +50,23 @@ def _two_nodes() -> str:
     return faster(f"{_DROPS} drops on two one-core nodes, beside two local engines", min(ray_s), min(local_s), 0.9)
 
 
+def _one_network_on_two_nodes(pairs: int = 5) -> str:
+    """The strong scaling of `clustermimo scale`."""
+
+    def run_s(nodes: int) -> float:
+        placement = {
+            "nodes": nodes,
+            "replicas": 1,
+            "bts_location": "inside",
+            "bts_per_actor": 7 * math.ceil(19 / nodes),
+        }
+        return _run_s({"network.clusters": 19, "run.slots": 30, "run.warmup_slots": 0, "placement": placement}, "ray")
+
+    with local_nodes(2):
+        two_s, one_s = median_of([[run_s(2), run_s(1)] for _ in range(pairs)])
+    return faster("19 clusters split over two one-core nodes, beside one node", two_s, one_s, 1.7)
+
+
 def _large_network(few: int = 19, many: int = 217) -> str:
     """The small network runs more drops, so that both are timed for about as long."""
     drops, slots = many // few, {"run.slots": 25, "run.warmup_slots": 0}
@@ -63,4 +81,5 @@ def rows() -> Iterator[str]:
     _run_s({"run.drops": 1, "run.slots": 1})  # compiles what is missing
     yield _default_run()
     yield _two_nodes()
+    yield _one_network_on_two_nodes()
     yield _large_network()

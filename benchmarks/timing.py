@@ -24,8 +24,12 @@ def median_pair(ours: Callable[[], object], beside: Callable[[], object], pairs:
     """
     ours()
     beside()
-    timed = [side_by_side(ours, beside, rounds=1) for _ in range(pairs)]
-    return sorted(timed, key=lambda pair: pair[0] / pair[1])[pairs // 2]
+    return median_of([side_by_side(ours, beside, rounds=1) for _ in range(pairs)])
+
+
+def median_of(pairs: list[list[float]]) -> list[float]:
+    """The pair with the median ratio."""
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
 
 
 def _shown(value: float, unit: str) -> str:

@@ -188,7 +188,7 @@ class _Draft:
         self.maybe(0.08, "network.horizon_sites", 1, 3, 7)
 
     def _control(self):
-        scheduler = self.maybe(0.25, "control.scheduler", "msr", "msr", f"{_PLUGINS}:Fairer")
+        scheduler = self.maybe(0.25, "control.scheduler", "msr", "msr", f"{_PLUGINS}:Fairer", f"{_PLUGINS}:ByQueue")
         help_ = self.set("control.help", *("none", "soft", "joint") * 2, "always", "priced", f"{_PLUGINS}:OneNull")
         own = "examples.rzf:RegularisedZeroForcing"
         precoders = {"none": ("bd", "wmmse", "wmmse", "team", own), "soft": ("wmmse", "team"), "joint": ("wmmse",)}

@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from clustermimo import Decision, HelpPolicy, PowerAllocator, Scheduler
+from clustermimo import Choice, Decision, HelpPolicy, PowerAllocator, Scheduler, SchedulingPolicy
 
 
 class Fairer(Scheduler):
     def weights(self, average_rates):
         return 1 / average_rates**1.5
+
+
+class ByQueue(SchedulingPolicy):
+    """Proportional fair, and up to twice that for a long queue."""
+
+    def choose(self, view):
+        if view.room == view.candidates.sum():  # as always on serving sets, which take no weights
+            return Choice()
+        return Choice(weights=(2 - 1 / (1 + view.queue_bits / 1e4)) / np.maximum(view.average_rates, 1e-12))
 
 
 class EqualPower(PowerAllocator):

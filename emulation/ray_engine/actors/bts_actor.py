@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulation.ray_engine.actors.lines import Address, dial
-from emulation.ray_engine.actors.tuning import keep_freed_memory
+from emulation.ray_engine.actors.tuning import all_take_long_turns, keep_freed_memory
 from emulation.ray_engine.parcel import join_driver
 from emulation.rounds.stations import LocalHost, Order, StationSetup
 from mimo_base.arrays import Array
@@ -65,6 +65,7 @@ class BtsActor:
 
     def serve(self, address: Address, number: int) -> None:
         """Take calls from a controller on this node through its socket, for as long as it lives."""
+        all_take_long_turns()
         with suppress(EOFError, OSError), dial(address, number) as line:
             while True:
                 line.send_bytes(self.call(line.recv_bytes()))

@@ -12,7 +12,7 @@ from emulation.engines.interface import WaveLostError
 from emulation.engines.warm_up import warm_up
 from emulation.ray_engine.actors.lane import Lane
 from emulation.ray_engine.actors.lines import Address
-from emulation.ray_engine.actors.tuning import collect_rarely, keep_freed_memory, take_long_turns
+from emulation.ray_engine.actors.tuning import all_take_long_turns, collect_rarely, keep_freed_memory, take_long_turns
 from emulation.ray_engine.actors.wiring import Wiring
 from emulation.ray_engine.parcel import Parcel
 from emulation.results.tables import Output
@@ -60,6 +60,8 @@ class ControllerActor:
         ]
         threadpool_limits(1)
         collect_rarely()
+        if len(placement.nodes) == 1:
+            all_take_long_turns()
         return self._wiring.switchboard.address
 
     def connect(self, controllers: list[Any], addresses: list[Address]) -> None:

@@ -8,6 +8,8 @@ import struct
 import sys
 from contextlib import suppress
 
+import psutil
+
 from emulation.engines.collector import NEW_OBJECTS
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
@@ -28,8 +30,17 @@ def collect_rarely() -> None:
     gc.set_threshold(NEW_OBJECTS)
 
 
-def take_long_turns() -> None:
-    """Ask Linux (6.12 or later) to switch this thread out less often: each switch costs it its caches."""
+def take_long_turns(thread: int = 0) -> None:
+    """Ask Linux (6.12 or later) to switch a thread, by default this one, out less often: that costs it its caches."""
     if sys.platform == "linux" and (call := _SCHED_SETATTR.get(platform.machine())):
         request = struct.pack("IIQiIQQQ", 48, os.SCHED_BATCH, 0, os.nice(0), 0, _TURN_NS, 0, 0)
-        ctypes.CDLL(None).syscall(call, 0, request, 0)  # a refusal only costs speed
+        ctypes.CDLL(None).syscall(call, thread, request, 0)  # a refusal only costs speed
+
+
+def all_take_long_turns() -> None:
+    """Ray's own threads wake about 600 times a second. With shorter turns, each would end that of a computing one.
+
+    They then answer more slowly, so this is only for actors whose exchanges take no Ray calls.
+    """
+    for thread in psutil.Process().threads() if sys.platform == "linux" else ():
+        take_long_turns(thread.id)
