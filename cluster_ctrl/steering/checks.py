@@ -25,7 +25,8 @@ def check_has_a_say(setup: NodeSetup, field: str) -> None:
         raise InputError("powers: in the uplink, they follow from pilots.p0_dbm and pilots.alpha")
     if "precoder" in setup.plugins or precoder not in ("bd", "p_mmse"):
         usable = "p_mmse" if setup.user_centric else "bd"
-        raise InputError(f'powers: control.precoder = "{precoder}" sets them itself; use "{usable}"')
+        twin = ". The standalone BTSs of `compare` always start from wmmse" * (precoder == "wmmse")
+        raise InputError(f'powers: control.precoder = "{precoder}" sets them itself; use "{usable}"{twin}')
     if setup.average_power:
         raise InputError('powers: they keep to the budget in each slot, so set radio.power_limit = "slot"')
 
