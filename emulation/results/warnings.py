@@ -170,6 +170,9 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
             " Some may be too weak for the lowest MCS: a user spreads its power over the whole band, where a real "
             "network would give it a narrow grant. Raise pilots.power_dbm, or narrow the band."
         )
+    network, radio = job.scenario.network, job.scenario.radio
+    if summary["phy"] and radio.absolute and not (network.sites or radio.channels or network.is_random):
+        weak += " If coupling_db in the users table shows that they are out of coverage, lower network.radius_m."
     if job.demand:
         power = power_key(job)
         weak += f" Under a heavy load, users who could not reach {FIRST_AVERAGE} bit/s/Hz may starve: raise {power}."

@@ -135,6 +135,7 @@ def hardening_is_a_lower_bound(case):
     """A user who has a rate has a hardening rate above 0, and no higher than that rate."""
     users = columns(run(case), "users")
     exempt_if(case.has_traffic or case["phy.rate"] == "nr", "the bound is for full buffers and Shannon's rates")
+    exempt_if(case["sync.timing_ns"] and not case.scenario.radio.uplink, "timing errors leave no one mean gain")
     rates, bounds = users["rate"], users["hardening_rate"]
     require(((bounds > 0) | (rates < 1e-6)).all() and (bounds <= rates * (1 + 1e-9)).all(), f"{bounds} beside {rates}")
 

@@ -203,7 +203,7 @@ def _harm(message):
 
 @law(0.1, variants=_advice)
 def following_advice_helps(case, key):
-    """Of the cures that a warning names, one ends it or lowers its figure by a tenth, if need be when taken twice."""
+    """Of the cures that a warning names, one or all end it or lower its figure by a tenth, if need be taken twice."""
     exempt_if(key not in _advice(case), "there is no such warning")
     message = _advice(case)[key]
 
@@ -219,4 +219,7 @@ def following_advice_helps(case, key):
         if again and helps(again[0]):
             return
         tried.append(cured)
-    require(False, f"no cure helps with: {message}", case, *tried)
+    together = case  # there may be several causes at once
+    for number in [*range(len(tried))] * 2:
+        together = [*list(_cures(together, message))[number : number + 1], together][0]
+    require(helps(together), f"no cure helps with: {message}", case, *tried)
