@@ -31,6 +31,9 @@ class Replay:
         self._start_ms = -whole_steps(age_ms, step_ms) * step_ms - (warmup_ms if contents.steps else 0.0)
         self._amplitude: float = 10 ** (radio.power_over_noise_db / 20)
 
+    def __deepcopy__(self, memo: object) -> "Replay":
+        return self  # it never changes, and a copy would read the whole file into memory
+
     def links(self, users: Indices, positions: Complexes, bts: Indices, gains: Reals) -> Links:
         if self._contents.steps is not None:
             return _Stepped(self, users, bts, self._radio.tx_antennas)

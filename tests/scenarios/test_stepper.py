@@ -1,6 +1,7 @@
 """Stepping a drop, looking at its controllers, and choosing for them."""
 
 import copy
+import sys
 
 import numpy as np
 import pytest
@@ -271,6 +272,17 @@ def test_a_copy_goes_its_own_way():
     stepper.reset()
     stepper.step()
     assert np.array_equal(mean_rates(unchanged), mean_rates(stepper))
+
+
+def test_a_copy_does_not_load_a_plug_ins_file_again(tmp_path, monkeypatch):
+    (tmp_path / "copied_along.py").write_text("import clustermimo\nclass Mine(clustermimo.Scheduler): pass\n")
+    monkeypatch.chdir(tmp_path)
+    stepper = Stepper(load("seven_cell", LONE | {"control.scheduler": "copied_along:Mine"}))
+    module = sys.modules["copied_along"]
+    copied = copy.deepcopy(stepper)
+    copied.reset()
+    assert sys.modules["copied_along"] is module
+    assert np.array_equal(copied.step().rates, stepper.step().rates)
 
 
 def test_after_a_failed_step_it_does_not_go_on():

@@ -59,6 +59,9 @@ class Plugins(Mapping[str, PluginClass]):
             self.classes[role] = PluginClass(kind, name)
         return self.classes[role]
 
+    def __deepcopy__(self, memo: object) -> "Plugins":
+        return self  # a copy would load the user's modules again, as in another process
+
     def __getstate__(self) -> dict[str, Any]:
         for role in self.in_memory.keys() - self.pickled.keys():
             self.pickled[role] = self._by_value(role)
