@@ -70,7 +70,7 @@ def _traffic(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
 
 def power_key(job: Job) -> str:
     if job.scenario.radio.uplink:
-        return "pilots.power_dbm"
+        return "pilots.power_dbm, or where power control holds the users below it, raise pilots.p0_dbm"
     return "radio.power_dbm" if job.scenario.radio.absolute else "radio.edge_snr_db"
 
 

@@ -168,7 +168,7 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     if summary["phy"] and job.scenario.radio.uplink:
         weak = (
             " Some may be too weak for the lowest MCS: a user spreads its power over the whole band, where a real "
-            "network would give it a narrow grant. Raise pilots.power_dbm, or narrow the band."
+            f"network would give it a narrow grant. Narrow the band, or raise {power_key(job)}."
         )
     network, radio = job.scenario.network, job.scenario.radio
     if summary["phy"] and radio.absolute and not (network.sites or radio.channels or network.is_random):

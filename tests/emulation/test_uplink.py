@@ -143,3 +143,14 @@ def test_on_a_frozen_channel_the_outer_loop_keeps_most_of_the_rate_on_a_slow_lin
     channels = np.full((1, 1, 1, 4), 3e-6, complex)
     near, far = (frozen(channels, keys | {"backhaul.intra.latency_ms": ms}) for ms in (0, 5))
     assert far == pytest.approx(near, rel=0.2)
+
+
+def test_users_whom_power_control_starves_are_told_to_raise_its_target():
+    def run(p0_dbm):
+        keys = {"radio.direction": "uplink", "phy.rate": "nr", "radio.bandwidth_mhz": 1.4, "pilots.p0_dbm": p0_dbm}
+        keys |= {"network.clusters": 1, "network.cluster_size": 1, "network.users_per_cell": 2, "run.drops": 1}
+        keys |= {"network.wraparound": False, "radio.propagation": "uma", "network.radius_m": 100, "run.slots": 20}
+        return simulate(keys | {"run.warmup_slots": 10}).summary
+
+    assert any("raise pilots.p0_dbm" in warning["message"] for warning in run(-160)["warnings"])
+    assert run(-70)["rates"]["user_geomean"] > 0

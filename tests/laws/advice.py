@@ -143,7 +143,7 @@ def _cures(case, message):
     stated = run(case).summary["timing"]
     automatic = {"run.warmup_slots": stated["warmup_slots"]}
     automatic |= {f"backhaul.deadlines.{name}": wait_ms for name, wait_ms in stated["deadlines"].items()}
-    for verb, key in re.findall(r"\b(raise|longer|lower) ([a-z]+\.[a-z_.]*[a-z])", message, re.IGNORECASE):
+    for verb, key in re.findall(r"\b(raise|longer|lower) ([a-z]+\.[a-z0-9_.]*[a-z])", message, re.IGNORECASE):
         if key == "backhaul.deadlines":  # the whole table
             yield case | {deadline: 4 * automatic[deadline] for deadline in DEADLINES}
             continue
