@@ -3,16 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-import numpy as np
-
 from cluster_ctrl.cooperation.scheme import Node
 from cluster_ctrl.steering.checks import checked
 from cluster_ctrl.steering.choice import Choice
 from cluster_ctrl.steering.view import ControllerView
-from mimo_base.arrays import Indices, Reals
+from mimo_base.arrays import Reals
 from mimo_mac.algorithms.builtin import ProportionalFair
 from mimo_mac.algorithms.guards import GuardedScheduler
-from mimo_mac.algorithms.interfaces import Problem, Scheduler
+from mimo_mac.algorithms.interfaces import Scheduler
 
 
 class SchedulingPolicy(Scheduler, ABC):
@@ -26,19 +24,18 @@ class SchedulingPolicy(Scheduler, ABC):
         """Those of proportional fair."""
         return ProportionalFair(power_share=1.0, target_rate=0.0).weights(average_rates)
 
-    def select(self, problem: Problem) -> Indices:
-        """Greedy selection, and on serving sets all that there is room for."""
-        if problem.serving is None:
-            return super().select(problem)
-        return np.arange(len(problem.users))[: problem.stream_room]
+
+def policy_of(node: Node) -> GuardedScheduler | None:
+    """The scenario's scheduler, if that is a `SchedulingPolicy`."""
+    scheduler = node.algorithms.scheduler
+    return scheduler if isinstance(scheduler, GuardedScheduler) and scheduler.guards_a(SchedulingPolicy) else None
 
 
 def policy_choice(node: Node, look: Callable[[], ControllerView]) -> Choice:
-    """That of the scenario's scheduler. It is empty unless that is a `SchedulingPolicy`."""
-    scheduler = node.algorithms.scheduler
-    if not (isinstance(scheduler, GuardedScheduler) and scheduler.guards_a(SchedulingPolicy)):
+    """It is empty without a policy."""
+    if (policy := policy_of(node)) is None:
         return Choice()
     view = look()
     if not view.candidates.any():
         return Choice()
-    return scheduler.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: view))
+    return policy.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: view))

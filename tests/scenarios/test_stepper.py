@@ -15,6 +15,7 @@ LONE |= {"run.drops": 1, "run.slots": 8, "run.warmup_slots": 0}
 LATE = {"radio.speed_kmh": 3, "backhaul.intra.latency_ms": 2.2}
 SETS = {"network.bts": 12, "network.cluster_size": 4, "network.area_m": 400, "radio.subbands": 2}
 SETS |= {"radio.power_limit": "slot", "run.drops": 1, "run.slots": 6, "run.warmup_slots": 0}
+CROWDED = SETS | {"network.bts": 4, "radio.tx_antennas": 1, "network.users_per_cell": 2}  # more users than antennas
 
 
 class Fairer(clustermimo.Scheduler):
@@ -106,7 +107,7 @@ def test_a_policy_as_a_plug_in_makes_the_choices_of_a_stepped_one(preset, keys):
     assert not np.array_equal(stepped, rates_of_a_run(load(preset, keys)))
 
 
-@pytest.mark.parametrize(("preset", "keys"), [("seven_cell", ROUGH), ("cell_free", SETS)])
+@pytest.mark.parametrize(("preset", "keys"), [("seven_cell", ROUGH), ("cell_free", SETS), ("cell_free", CROWDED)])
 def test_a_policy_that_chooses_nothing_is_the_default_scheduler(preset, keys):
     abstaining = rates_of_a_run(load(preset, keys | {"control.scheduler": Abstains}))
     assert np.array_equal(abstaining, rates_of_a_run(load(preset, keys)))
