@@ -14,6 +14,7 @@ class JointShare(Message):
     """Helper → home: what the helper's present precoder delivers to each user that the home has named."""
 
     route = Route.PEER
+    is_reply = True
     by_subband = ("on_air", "heard")
 
     bits: Bits

@@ -37,6 +37,7 @@ class Message(BaseModel):
     """What all messages have: the round that they belong to, and their sender."""
 
     route: ClassVar[Route]
+    is_reply: ClassVar[bool] = False  # between controllers: whether `reply_ms` waits for it, or `request_ms`
     by_subband: ClassVar[tuple[str, ...]] = ()  # the fields that grow with the number of subbands
     model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -104,6 +105,7 @@ class HelpReply(Message):
     """Helper → controller: a verdict for each entry of the request, in its order."""
 
     route = Route.PEER
+    is_reply = True
     by_subband = ("verdicts",)
 
     verdicts: tuple[Annotated[Verdict, Strict(False)], ...]

@@ -200,6 +200,7 @@ class SharedStreams(Message):
     """Home → controller: those of its users whom that controller's BTSs are to serve, with their data."""
 
     route = Route.PEER
+    is_reply = True
     by_subband = ("rows",)
 
     users: tuple[Number, ...]

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
-from cluster_ctrl.steering.checks import checked
+from cluster_ctrl.steering.checks import Eligible, checked
 from cluster_ctrl.steering.choice import Choice
 from cluster_ctrl.steering.view import ControllerView
 from emulation.engines.stepped import SteppedDrop
@@ -35,12 +36,19 @@ class Slot:
     """The share of the subbands in which each was served."""
 
 
+class _Look(NamedTuple):
+    """By cluster."""
+
+    views: tuple[ControllerView, ...]
+    eligible: list[Eligible]
+
+
 class Stepper:
     """One drop of a scenario, played slot by slot in this process. The warm-up is played when the drop begins."""
 
     _drop: SteppedDrop
     _played: int  # counted slots
-    _views: tuple[ControllerView, ...] | None  # if they were read since the last step
+    _look: _Look | None  # if one was taken since the last step
     _failed: bool
 
     def __init__(self, scenario: Scenario, drop: int = 0) -> None:
@@ -55,7 +63,7 @@ class Stepper:
             raise InputError(f"drop: give a whole number from 0 to {DROPS - 1}, not {drop!r}")
         self._drop = SteppedDrop(self._job, int(drop))
         self._played = 0
-        self._views = None
+        self._look = None
         self._failed = False
 
     @property
@@ -72,9 +80,7 @@ class Stepper:
     def controllers(self) -> tuple[ControllerView, ...]:
         """What each knows now, just before it chooses the users of a slot. Reading it changes no result."""
         self._check_whole()
-        if self._views is None:
-            self._views = tuple(self._drop.look())
-        return self._views
+        return self._looked().views
 
     def step(self, choices: Mapping[int, Choice] | None = None) -> Slot:
         """Play one counted slot. `choices` are by cluster, and a controller that has none decides for itself."""
@@ -83,11 +89,20 @@ class Stepper:
             raise RunError(f"all {self._played} slots of the drop are played; call reset, or raise run.slots")
         for cluster, choice in self._checked({} if choices is None else choices).items():
             self._drop.clusters[cluster].driver.follow(self._drop.next_step.round, choice)
-        self._views, self._failed = None, True
+        self._look, self._failed = None, True
         self._drop.play_until(self._played + 1)
         self._failed = False
         self._played += 1
         return self._latest_slot()
+
+    def _looked(self) -> _Look:
+        if self._look is None:
+            views = tuple(self._drop.look())
+            self._look = _Look(views, [Eligible.of(view) for view in views])
+        return self._look
+
+    def _eligible(self, cluster: int) -> Eligible:
+        return self._looked().eligible[cluster]
 
     def _check_whole(self) -> None:
         if self._failed:
@@ -102,9 +117,8 @@ class Stepper:
         for cluster, choice in choices.items():
             if not (isinstance(cluster, Integral) and 0 <= cluster < len(clusters)):
                 raise InputError(f"choices: clusters go from 0 to {len(clusters) - 1}, and {cluster!r} is none")
-            look = partial(clusters[cluster].driver.look, self._drop.next_step)
             try:
-                accepted[cluster] = checked(choice, clusters[cluster].setup, look)
+                accepted[cluster] = checked(choice, clusters[cluster].setup, partial(self._eligible, cluster))
             except InputError as error:
                 raise InputError(f"cluster {cluster}: {error}") from None
         return accepted

@@ -1,17 +1,29 @@
 """Which choices a controller can follow."""
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cluster_ctrl.steering.choice import Choice
 from cluster_ctrl.steering.view import ControllerView
-from mimo_base.arrays import Array, Indices, Reals
+from mimo_base.arrays import Array, Flags, Indices, Reals
 from mimo_base.errors import InputError
 from mimo_mac.setup import NodeSetup
 
 _LARGEST = 1e30  # as for what a plug-in returns
+
+
+class Eligible(NamedTuple):
+    """What a view says of who may be chosen. It is a copy, since a program may write into its view."""
+
+    candidates: Flags
+    room: int
+
+    @classmethod
+    def of(cls, view: ControllerView) -> Self:
+        return cls(view.candidates.copy(), view.room)
 
 
 def check_has_a_say(setup: NodeSetup, field: str) -> None:
@@ -31,12 +43,12 @@ def check_has_a_say(setup: NodeSetup, field: str) -> None:
         raise InputError('powers: they keep to the budget in each slot, so set radio.power_limit = "slot"')
 
 
-def checked(choice: Choice, setup: NodeSetup, look: Callable[[], ControllerView]) -> Choice:
+def checked(choice: Choice, setup: NodeSetup, eligible: Callable[[], Eligible]) -> Choice:
     """A copy that holds arrays, with `users` as indices."""
     if not isinstance(choice, Choice):
         raise InputError(f"give a Choice, not a {type(choice).__name__}")
     return Choice(
-        users=None if choice.users is None else _users(choice.users, look()),
+        users=None if choice.users is None else _users(choice.users, eligible()),
         weights=None if choice.weights is None else _numbers("weights", choice.weights, setup),
         powers=None if choice.powers is None else _numbers("powers", choice.powers, setup),
     )
@@ -62,8 +74,8 @@ def _numbers(field: str, values: ArrayLike, setup: NodeSetup) -> Reals:
     return numbers
 
 
-def _users(values: ArrayLike, view: ControllerView) -> Indices:
-    given, count = _array("users", values), len(view.users)
+def _users(values: ArrayLike, eligible: Eligible) -> Indices:
+    given, count = _array("users", values), len(eligible.candidates)
     if given.dtype == bool and len(given) == count:
         given = np.flatnonzero(given)
     if len(given) and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= count):
@@ -71,7 +83,7 @@ def _users(values: ArrayLike, view: ControllerView) -> Indices:
     if len(set(given.tolist())) < len(given):
         raise InputError("users: an index is repeated; flags must be True and False")
     indices = given.astype(np.int64)
-    served = indices[view.candidates[indices]]
-    if len(served) > view.room:
-        raise InputError(f"users: {len(served)} candidates are chosen, but there is room for {view.room}")
+    served = indices[eligible.candidates[indices]]
+    if len(served) > eligible.room:
+        raise InputError(f"users: {len(served)} candidates are chosen, but there is room for {eligible.room}")
     return served

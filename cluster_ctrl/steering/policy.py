@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from cluster_ctrl.cooperation.scheme import Node
-from cluster_ctrl.steering.checks import checked
+from cluster_ctrl.steering.checks import Eligible, checked
 from cluster_ctrl.steering.choice import Choice
 from cluster_ctrl.steering.view import ControllerView
 from mimo_base.arrays import Reals
@@ -38,4 +38,4 @@ def policy_choice(node: Node, look: Callable[[], ControllerView]) -> Choice:
     view = look()
     if not view.candidates.any():
         return Choice()
-    return policy.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: view))
+    return policy.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: Eligible.of(view)))

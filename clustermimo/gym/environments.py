@@ -50,7 +50,8 @@ class SchedulingEnv(gymnasium.Env[Floats, Floats]):
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, Info]:
         """Play one slot. An episode never terminates, and is truncated after `run.slots`."""
-        slot, rewards = self._episodes.play(dict.fromkeys(range(self._episodes.clusters), action))
+        values = spaces.checked_action(action, self._episodes.users)
+        slot, rewards = self._episodes.play(dict.fromkeys(range(self._episodes.clusters), values))
         return self._observation(), float(rewards.sum()), False, self.stepper.done, {"rates": slot.rates}
 
     def _observation(self) -> Floats:
@@ -104,7 +105,9 @@ class ParallelSchedulingEnv(ParallelEnv[str, Floats, Floats]):
         """Play one slot. An agent without an action leaves it to the scenario's own algorithms."""
         if unknown := actions.keys() - self._clusters.keys():
             raise InputError(f"actions: {unknown.pop()!r} is no agent; they are {', '.join(self._clusters)}")
-        slot, by_user = self._episodes.play({self._clusters[agent]: action for agent, action in actions.items()})
+        users = self._episodes.users
+        values = {self._clusters[agent]: spaces.checked_action(action, users) for agent, action in actions.items()}
+        slot, by_user = self._episodes.play(values)
         rewards, infos = {}, {}
         for agent, view in zip(self._clusters, self.stepper.controllers, strict=True):
             rewards[agent] = float(by_user[view.users].sum())

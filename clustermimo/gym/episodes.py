@@ -44,15 +44,14 @@ class Episodes:
         self._mean_rates = np.zeros(self.users)
         return {"drop": drop}
 
-    def play(self, actions: Mapping[int, spaces.Floats]) -> tuple[Slot, Reals]:
-        """actions: by cluster. Returns the slot, and each user's part of the reward."""
+    def play(self, actions: Mapping[int, Reals]) -> tuple[Slot, Reals]:
+        """actions: checked ones, by cluster. Returns the slot, and each user's part of the reward."""
         if self._mean_rates is None:
             raise RunError("call reset before step")
         choices = {}
         for cluster, action in actions.items():
             view = self.stepper.controllers[cluster]
-            values = spaces.checked_action(action, self.users)[view.users]
-            choices[cluster] = spaces.ACTIONS[self._action](values, view)
+            choices[cluster] = spaces.ACTIONS[self._action](action[view.users], view)
         slot = self.stepper.step(choices)
         before, self._mean_rates = self._mean_rates, self._mean_rates + slot.rates / self._slots
         if self._reward == "sum_rate":

@@ -23,8 +23,7 @@ UNCOUNTED_DROP = 1_000_000  # the first beyond any run's
 _MOST_HEXAGONAL_CLUSTERS = 7
 _FEWEST_BTS, _MOST_DROPS = 9, 3  # over all drops of a dry run
 _PACKETS, _MOST_SLOTS = 30, 400  # that a dry run with traffic should see
-_ROUTES = {kind.__name__.encode(): kind.route for kind in TYPES}
-_REPLIES = (b"HelpReply", b"JointShare", b"SharedStreams")
+_KINDS = {kind.__name__.encode(): kind for kind in TYPES}
 
 
 class Change(NamedTuple):
@@ -97,24 +96,25 @@ class DryRun:
         help_bytes: defaultdict[object, float] = defaultdict(float)  # by link
         data_field = "user_bits" if self._job.scenario.backhaul.split == "bits" else "commands"
         columns = ["drop", "round", "sent_ms", "type", "source", "target", "bytes", "user_data_bytes"]
-        for drop, round_, sent_ms, kind, source, target, size, data in self._table("trace")[columns].tolist():
+        for drop, round_, sent_ms, name, source, target, size, data in self._table("trace")[columns].tolist():
+            kind = _KINDS[name]
             link = (drop, self._link_end(source), self._link_end(target))
             burst = (link, round_, sent_ms)
-            if _ROUTES[kind] == Route.UP:
+            if kind.route == Route.UP:
                 sizes["reports"][link, round_] += size  # with an uplink's samples, behind which reports may wait
-            elif _ROUTES[kind] == Route.DOWN:
+            elif kind.route == Route.DOWN:
                 sizes["commands"][burst] += size
                 sizes[data_field][burst] += data
                 sizes["streamed"][burst] += data * self._job.scenario.backhaul.is_oran
             elif self._job.scenario.network.user_centric:  # in the uplink, either kind may wait for the other
                 uplink = self._job.scenario.radio.uplink
-                if uplink or kind in _REPLIES:
+                if uplink or kind.is_reply:
                     sizes["replies"][link, round_] += size + data
-                if uplink or kind not in _REPLIES:
+                if uplink or not kind.is_reply:
                     sizes["requests"][link, round_] += size + data
                 help_bytes[link] += size + data
             else:
-                sizes["replies" if kind in _REPLIES else "requests"][burst] += size
+                sizes["replies" if kind.is_reply else "requests"][burst] += size
                 sizes["shared_data"][burst] += data
                 help_bytes[link] += size + data
         rounds = max(self._job.downlink_slots // max(self._job.timeline.help_period, 1), 1)

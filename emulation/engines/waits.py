@@ -9,7 +9,15 @@ from functools import cached_property
 from emulation.engines.dry_run import DryRun, stand_in
 from emulation.setup.job import Job
 from emulation.setup.scenario import Scenario
-from emulation.setup.timing.deadlines import Times, aligned, can_give_up_help, derive_timeline, sending_times
+from emulation.setup.timing.deadlines import (
+    Times,
+    aligned,
+    bts_waits_are_set,
+    can_give_up_help,
+    derive_timeline,
+    may_work_alone,
+    sending_times,
+)
 from emulation.setup.timing.sizes import Bursts, burst_bounds
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import TrafficSettings
@@ -103,7 +111,7 @@ class _Search:
         if not scenario.rounds_overlap and _is_tight(best, times):
             best = self._leanest(times, help_)
         slow = _is_tight(best, times) or best.age_ms > self._harmless_ms
-        if scenario.control.fallback == "local" and slow and not (self._job.world.on_site or self._set_by_hand):
+        if slow and may_work_alone(scenario, self._job.world):
             alone = replace(best, coordinates=False)
             return alone if self._gain(alone, over=best) > _NOISE else best
         return best
@@ -148,15 +156,9 @@ class _Search:
         longest_ms = _HARMLESS_MS if self._job.demand else self._job.timeline.slot_ms
         return min(_HARMLESS_RADIANS / radians_per_ms, longest_ms) if radians_per_ms else longest_ms
 
-    @property
-    def _set_by_hand(self) -> bool:
-        """Whether the user chose both waits on the links to the BTSs."""
-        given = self._scenario.backhaul.deadlines
-        return given.csi_ms is not None and given.precoder_ms is not None
-
     def _costs(self, timeline: Timeline, times: Times) -> bool:
         """Whether the time for sending may show in the results, beside the latency."""
-        if self._set_by_hand:
+        if bts_waits_are_set(self._scenario):
             return False
         waits = timeline.waits
         sending_ms = times.reports + times.ahead_ms(timeline.slot_ms)

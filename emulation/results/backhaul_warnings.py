@@ -25,7 +25,7 @@ _DIRECTIONS = {
     "peer": _Direction("inter", "between controllers", "let fewer users ask for help"),
 }
 _DEADLINES = {"up": "csi_ms", "down": "precoder_ms", "peer": "request_ms"}
-_REPLIES = ("HelpReply", "JointShare", "SharedStreams")
+_REPLIES = {kind.__name__ for kind in TYPES if kind.is_reply}
 _ROUTES = {kind.__name__: kind.route.name.lower() for kind in TYPES}
 _LATE_SHARE = 0.02
 _HELD_SHARE = 0.03
@@ -214,9 +214,10 @@ def _given_up(job: Job) -> Iterator[Notice]:
             f"backhaul.deadlines.request_ms and reply_ms.{_one_slot_rule(job)}",
         )
     if not timeline.coordinates:
+        computing = f", with control.compute_ms = {timeline.compute_ms:g}" if timeline.compute_ms else ""
         yield Notice(
             "control.fallback",
             f"The BTSs work alone throughout: on links of {path.latency_ms:g} ms and "
-            f"{path.capacity_mbps:g} Mbit/s, that did better than coordination in a dry run. To coordinate "
+            f"{path.capacity_mbps:g} Mbit/s{computing}, that did better than coordination in a dry run. To coordinate "
             'anyway, set backhaul.deadlines.csi_ms and precoder_ms, or control.fallback = "silent".',
         )

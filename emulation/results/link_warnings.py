@@ -68,7 +68,8 @@ def _traffic(job: Job, summary: dict[str, Any]) -> Iterator[Notice]:
         )
 
 
-def power_key(job: Job) -> str:
+def power_to_raise(job: Job) -> str:
+    """The words that follow "raise" in advice on weak signals."""
     if job.scenario.radio.uplink:
         return "pilots.power_dbm, or where power control holds the users below it, raise pilots.p0_dbm"
     return "radio.power_dbm" if job.scenario.radio.absolute else "radio.edge_snr_db"
@@ -79,7 +80,7 @@ def _limit_on_air(job: Job, traffic: dict[str, Any]) -> str:
     radio = job.scenario.radio
     if traffic["carried_mbps_per_cell"] > _POWER_LIMITED * radio.total_mhz * traffic["resource_use"]:
         return "radio.bandwidth_mhz"
-    power = power_key(job)
+    power = power_to_raise(job)
     return f"{power}: under {_POWER_LIMITED:g} bit/s/Hz gets through, so signals are weak, or the CSI is poor"
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emulation.results.backhaul_warnings import backhaul_warnings, held_back_by, sent_on
-from emulation.results.link_warnings import link_layer_warnings, power_key
+from emulation.results.link_warnings import link_layer_warnings, power_to_raise
 from emulation.results.silence import cause_of_silence
 from emulation.setup.idle_keys import idle_keys, notices_for
 from emulation.setup.job import Job
@@ -168,13 +168,13 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     if summary["phy"] and job.scenario.radio.uplink:
         weak = (
             " Some may be too weak for the lowest MCS: a user spreads its power over the whole band, where a real "
-            f"network would give it a narrow grant. Narrow the band, or raise {power_key(job)}."
+            f"network would give it a narrow grant. Narrow the band, or raise {power_to_raise(job)}."
         )
     network, radio = job.scenario.network, job.scenario.radio
     if summary["phy"] and radio.absolute and not (network.sites or radio.channels or network.is_random):
         weak += " If coupling_db in the users table shows that they are out of coverage, lower network.radius_m."
     if job.demand:
-        power = power_key(job)
+        power = "that power" if summary["phy"] and radio.uplink else power_to_raise(job)
         weak += f" Under a heavy load, users who could not reach {FIRST_AVERAGE} bit/s/Hz may starve: raise {power}."
     return Notice("run.slots", f"Raise run.slots, so that each is scheduled.{weak}")
 

@@ -45,7 +45,6 @@ def the_ideal_arm_has_no_limit(case):
 def no_link_beats_the_ideal_arm(case):
     if pair := sure_loss(case, _arms("ideal_backhaul", "scenario"), 0.05):
         exempt_if_coordination_harms(case)
-        exempt_if_coordination_harms(case.without("backhaul.deadlines"))  # as the ideal arm runs it
         raise broken_by(pair, "the ideal arm loses against the scenario")
 
 

@@ -96,7 +96,20 @@ def bounds_suffice(scenario: Scenario, world: World) -> bool:
     round_ms = _summed(scenario, world, bounds, help_period=1).round_ms
     if not scenario.rounds_overlap:
         return round_ms < _USABLE_SHARE * scenario.radio.slot_ms
-    return round_ms - scenario.control.compute_ms < _NO_TIME_MS
+    # No wait can shorten the computing time. It only matters to BTSs that might do better alone.
+    fixed_ms = 0.0 if may_work_alone(scenario, world) else scenario.control.compute_ms
+    return round_ms - fixed_ms < _NO_TIME_MS
+
+
+def bts_waits_are_set(scenario: Scenario) -> bool:
+    """Whether the user chose both waits on the links to the BTSs."""
+    given = scenario.backhaul.deadlines
+    return given.csi_ms is not None and given.precoder_ms is not None
+
+
+def may_work_alone(scenario: Scenario, world: World) -> bool:
+    """Whether a dry run may decide that the BTSs do without their controller."""
+    return scenario.control.fallback == "local" and not (world.on_site or bts_waits_are_set(scenario))
 
 
 def first_timeline(scenario: Scenario, world: World) -> Timeline:
