@@ -148,6 +148,13 @@ def test_sites_that_can_work_alone_do_as_well_on_a_thin_link_as_on_a_cut_one():
     assert "work alone throughout" in warned(thin)["control.fallback"]
 
 
+def test_sites_work_alone_on_ideal_links_too_if_the_computing_time_makes_that_better():
+    slow = TOWN | xr(10) | {"control.fallback": "local", "control.compute_ms": 4}
+    timeline = prepare(on_ideal_backhaul(scenarios.load("seven_cell_best", slow))).timeline
+    assert not timeline.coordinates
+    assert "control.compute_ms = 4" in warned(simulate(slow, "seven_cell_best"))["control.fallback"]
+
+
 def test_deadlines_owe_nothing_to_the_runs_length_or_drops():
     short, long = (
         prepare(scenarios.load("seven_cell_best", TOWN | {CAPACITY: 1000} | run)).timeline.waits
