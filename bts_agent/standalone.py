@@ -5,6 +5,7 @@ their packets. When it takes a user over, it starts at the first bit that the us
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from bts_agent.estimator import Estimates
 from bts_agent.radiating import Served, transmission
 from messages.blocks import pack_blocks
 from messages.payload import Acks, Receipt
-from messages.radio import OwnCell
-from mimo_base.arrays import Indices
+from messages.radio import FIRST_AVERAGE, OwnCell
+from mimo_base.arrays import Indices, Reals
 from mimo_mac.algorithms.choice import make_algorithms
 from mimo_mac.fairness import Fairness
 from mimo_mac.knowledge import Subband
 from mimo_mac.link_layer import make_sender
-from mimo_mac.plan import Candidates, Plan, Precoded
+from mimo_mac.plan import Candidates, Plan, Precoded, most_users
 from mimo_mac.setup import NodeSetup
+from mimo_mac.steering.policy import policy_choice
+from mimo_mac.steering.view import ControllerView, Known, Listed, view_of, whitened_channels
 from mimo_mac.tracking import ChannelTracker
 
 
@@ -75,8 +78,30 @@ class Standalone:
         if not len(users):
             return [Precoded.nobody(self._setup.tones, rx, tx)] * subbands
         averages = self._fairness.averages(round_, users, cell.average_rates[users], np.full(len(users), round_))
-        weights = self._algorithms.scheduler.weights(averages)
-        candidates = Candidates(users, weights, bts_count=1)
         estimate = self._tracker.estimate([0], round_ + self._setup.age_slots)
         bands = [Subband(n, estimate.channels[n], cell.factors[n], estimate.variances) for n in range(subbands)]
-        return [Plan(self._setup.user_list, self._algorithms, band, candidates).precode(band) for band in bands]
+        look = partial(self._view, round_, cell, bands, users, averages)
+        choice = policy_choice(self._setup, self._algorithms, look)
+        candidates = Candidates(users, choice._weights(self._algorithms, users, averages), bts_count=1)
+        algorithms = choice._algorithms(self._algorithms, self._setup.user_list)
+        return [Plan(self._setup.user_list, algorithms, band, candidates).precode(band) for band in bands]
+
+    def _view(
+        self, round_: int, cell: OwnCell, bands: list[Subband], users: Indices, averages: Reals
+    ) -> ControllerView:
+        """For a policy. It lists all users of the cluster, but those of other cells have no data here."""
+        setup = self._setup
+        listed = Listed(
+            averages=np.where(cell.users, np.maximum(cell.average_rates, setup.least_average), FIRST_AVERAGE),
+            queue_bits=self._sender.queue_bits() * cell.users,
+            edge=np.zeros_like(cell.users),
+            bts_count=1,
+        )
+        known = Known(
+            positions=users,
+            channels=whitened_channels(setup, self._algorithms, bands, [0], users),
+            averages=averages,
+            room=most_users(self._algorithms, setup.shape, bts_count=1),
+            age_slots=self._tracker.age_slots([0], round_) + setup.age_slots,
+        )
+        return view_of(setup, round_, listed, known)

@@ -5,9 +5,6 @@ from typing import TYPE_CHECKING
 from mimo_base.lazy import exports
 
 if TYPE_CHECKING:
-    from cluster_ctrl.steering.choice import Choice
-    from cluster_ctrl.steering.policy import SchedulingPolicy
-    from cluster_ctrl.steering.view import ControllerView
     from mimo_mac.algorithms.interfaces import (
         Answering,
         Asking,
@@ -18,6 +15,9 @@ if TYPE_CHECKING:
         Problem,
         Scheduler,
     )
+    from mimo_mac.steering.choice import Choice
+    from mimo_mac.steering.policy import SchedulingPolicy
+    from mimo_mac.steering.view import ControllerView
     from mimo_math.precoding.bd import Beams, block_diagonalize
     from mimo_math.precoding.power import allocate_power
     from mimo_math.precoding.selection import select_users
@@ -42,9 +42,9 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "cluster_ctrl.steering.choice": ("Choice",),
-        "cluster_ctrl.steering.policy": ("SchedulingPolicy",),
-        "cluster_ctrl.steering.view": ("ControllerView",),
+        "mimo_mac.steering.choice": ("Choice",),
+        "mimo_mac.steering.policy": ("SchedulingPolicy",),
+        "mimo_mac.steering.view": ("ControllerView",),
         "mimo_math.precoding.bd": ("Beams", "block_diagonalize"),
         "mimo_mac.algorithms.interfaces": (
             "Answering",

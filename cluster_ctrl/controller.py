@@ -27,6 +27,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from cluster_ctrl.backlog import make_backlog
 from cluster_ctrl.combining import Combining
 from cluster_ctrl.commands import empty_commands, precoder_commands
@@ -41,9 +43,6 @@ from cluster_ctrl.fallback import Fallback, LocalFallback
 from cluster_ctrl.help_desk import HelpDesk
 from cluster_ctrl.learning import Learning, Report
 from cluster_ctrl.outcome import Outcome
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.policy import policy_choice
-from cluster_ctrl.steering.view import ControllerView, Known, known_in_cluster, view_of
 from messages import CsiReport, HelpRequest, Message, ProtocolError, Verdict
 from messages.cooperation import LinkStatus
 from messages.payload import Acks, Quality, Receipt
@@ -55,8 +54,11 @@ from mimo_mac.fairness import Fairness
 from mimo_mac.knowledge import Knowledge
 from mimo_mac.link_layer import make_sender
 from mimo_mac.link_layer.sender import Loaded
-from mimo_mac.plan import Candidates, Plan
+from mimo_mac.plan import Candidates, Plan, most_users
 from mimo_mac.setup import NodeSetup
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.policy import policy_choice
+from mimo_mac.steering.view import ControllerView, Known, Listed, view_of, whitened_channels
 
 _SCHEMES: dict[str, type[Scheme]] = {"none": Scheme, "joint": Joint}  # by `control.help`; any other has `Help`
 
@@ -139,10 +141,8 @@ class Controller:
             self._idle.add(round_)
             return []
         choice = self._choice(round_)
-        averages, weights = self._averages(round_, users), choice._weights(users)
+        weights = choice._weights(node.algorithms, users, self._averages(round_, users))
         algorithms = choice._algorithms(node.algorithms, node.setup.user_list)
-        if weights is None:
-            weights = node.algorithms.scheduler.weights(averages)
         candidates = Candidates(users, weights, bts_count=len(live))
         subbands = self._scheme.to_schedule_on(node, round_, live)
         plans = [Plan(node.setup.user_list, algorithms, band, candidates) for band in subbands]
@@ -193,14 +193,26 @@ class Controller:
 
     def look(self, round_: int, schedules: bool = True) -> ControllerView:
         """Just before it chooses this round's users. It takes only the first steps of that, so it changes nothing."""
-        return view_of(self._node, round_, self._known(round_) if schedules else None)
+        return view_of(self._node.setup, round_, self._listed(), self._known(round_) if schedules else None)
 
     def follow(self, round_: int, choice: Choice) -> None:
         """At the same moment."""
         self._choices = {round_: choice}
 
     def _choice(self, round_: int) -> Choice:
-        return self._choices.pop(round_, None) or policy_choice(self._node, partial(self.look, round_))
+        own = policy_choice(self._node.setup, self._node.algorithms, partial(self.look, round_))
+        return self._choices.pop(round_)._over(own) if round_ in self._choices else own
+
+    def _listed(self) -> Listed:
+        node = self._node
+        user_list, queue_bits = node.setup.user_list, node.sender.queue_bits()
+        if node.setup.user_centric:
+            sets = node.learning.sets
+            served_by_others = sets.links.serves[: len(user_list.users), sets.clusters != user_list.cluster]
+            return Listed(node.learning.averages, queue_bits, np.asarray(served_by_others.any(axis=1)), len(sets.bts))
+        averages = np.maximum(node.knowledge.averages, node.setup.least_average)
+        has_helpers = user_list.row_start[1:] - user_list.row_start[:-1] > 1
+        return Listed(averages, queue_bits, has_helpers, len(user_list.bts))
 
     def _known(self, round_: int) -> Known | None:
         node = self._node
@@ -214,8 +226,13 @@ class Controller:
         if not len(users):
             return None
         subbands = self._scheme.to_schedule_on(node, round_, live)
-        age_slots = node.knowledge.snapshot(round_, live).age + node.setup.age_slots
-        return known_in_cluster(node, subbands, live, users, self._averages(round_, users), age_slots)
+        return Known(
+            positions=users,
+            channels=whitened_channels(node.setup, node.algorithms, subbands, live, users),
+            averages=self._averages(round_, users),
+            room=most_users(node.algorithms, node.setup.shape, len(live)),
+            age_slots=node.knowledge.snapshot(round_, live).age + node.setup.age_slots,
+        )
 
     def _coordinates(self, round_: int, live: list[int]) -> bool:
         shape = self._node.setup.shape

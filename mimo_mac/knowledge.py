@@ -57,7 +57,6 @@ class Knowledge:
         self._patience = setup.csi.period + setup.hold_slots
         self._uplink = setup.uplink
         self._age_slots = setup.age_slots
-        self._soundings = setup.soundings
         self._bts = {bts: b for b, bts in enumerate(user_list.bts)}
         self._count = len(user_list.users) + len(user_list.neighbour_users)
         self._tracker = ChannelTracker(setup, len(self._bts), self._count, setup.control.counts_errors, setup.moving)
@@ -114,10 +113,7 @@ class Knowledge:
         count, rx, _ = self._shape
         factors = unpack_factors(self._factors.reshape(-1, rx * rx), rx).reshape(count, -1, rx, rx)
         subbands = [Subband(n, estimate.channels[n], factors[n], estimate.variances) for n in range(count)]
-        reported = [self._tracker.rounds[b] for b in live]
-        sounded = [own - self._soundings.age_slots(own) - self._tracker.waited_slots(own) for own in reported]
-        age = round_ - sum(sounded) / len(live)
-        return Snapshot(subbands, age, estimate.unknown, estimate.aged)
+        return Snapshot(subbands, self._tracker.age_slots(live, round_), estimate.unknown, estimate.aged)
 
     def _included(self, report: CsiReport) -> Indices | None:
         """None means everybody."""

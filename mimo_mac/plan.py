@@ -175,6 +175,9 @@ class Plan:
 
     def expected_rates(self) -> tuple[Indices, Reals]:
         """The list positions of the users scheduled so far, and roughly what they will get."""
+        if self._algorithms.powers_are_given and len(self.positions):
+            powers = self._algorithms.power.allocate(self._beams, self.problem)
+            return self.positions, np.log2(1 + self._beams.gains * powers).sum(axis=1)
         return self.positions, _filled_rates(self.problem, self._beams)
 
     def bids(self, policy: HelpPolicy) -> list[Bid]:

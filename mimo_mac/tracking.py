@@ -102,7 +102,13 @@ class ChannelTracker:
         shares = _error_shares(variances.sum(axis=1), (gains * (1 - aged_shares)).sum(axis=1))
         return Estimate(channels, variances.repeat(tx, axis=1), max(float(np.median(shares)), aged or 0.0), aged)
 
-    def waited_slots(self, round_: int) -> float:
+    def age_slots(self, chosen: list[int], round_: int) -> float:
+        """Of these BTSs' latest soundings at the start of this round, in the mean."""
+        reported = [self.rounds[b] for b in chosen]
+        sounded = [own - self._soundings.age_slots(own) - self._waited_slots(own) for own in reported]
+        return round_ - sum(sounded) / len(chosen)
+
+    def _waited_slots(self, round_: int) -> float:
         """By how much this round's estimates are older than its sounding, in the mean over the cluster's own users."""
         if _EVERY_TURN in self._batches and len(self._batches) == 1:
             return 0.0

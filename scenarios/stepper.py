@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cluster_ctrl.steering.checks import Eligible, checked
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.view import ControllerView
 from emulation.engines.stepped import SteppedDrop
 from emulation.engines.warm_up import warm_up
 from emulation.preparation import prepare
 from emulation.setup.scenario import Scenario
 from mimo_base.arrays import Reals
 from mimo_base.errors import InputError, RunError
+from mimo_mac.steering.checks import Eligible, checked
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.view import ControllerView
 from scenarios.loading import check_loaded
 
 DROPS = 2**31  # they are numbered from 0 to below this

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from cluster_ctrl.cooperation.scheme import Node
-from cluster_ctrl.steering.choice import Choice
 from messages.serving import Granted
 from mimo_base.arrays import Complexes, Indices, Reals
 from mimo_mac.algorithms.interfaces import PowerAllocator, Problem
+from mimo_mac.steering.choice import Choice
 from mimo_math.precoding.bd import Beams
 from mimo_math.precoding.linear import scale_factors, subband_means
 from mimo_math.precoding.partial_mmse import partial_mmse

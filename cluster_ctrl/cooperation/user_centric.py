@@ -17,9 +17,6 @@ from cluster_ctrl.cooperation.central import CentralPrecoding, problem_of
 from cluster_ctrl.cooperation.scheme import Node, Outbox, Scheme
 from cluster_ctrl.learning import Report
 from cluster_ctrl.outcome import Outcome, SharedData
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.policy import policy_of
-from cluster_ctrl.steering.view import Known
 from messages import HelpRequest, Message, ProtocolError
 from messages.payload import Needs, within
 from messages.radio import updated_averages
@@ -30,6 +27,9 @@ from mimo_base.arrays import Complexes, Flags, Indices, Reals
 from mimo_mac.link_layer.sender import Loaded
 from mimo_mac.operations import partial_mmse_operations
 from mimo_mac.plan import Plan, Precoded
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.policy import policy_of
+from mimo_mac.steering.view import Known
 
 
 class UserCentric(Scheme):
@@ -173,7 +173,7 @@ class UserCentric(Scheme):
         node, users = self.node, self._candidates()
         if self.choice.users is not None:
             return np.intersect1d(users, self.choice.users)
-        if "scheduler" not in node.setup.plugins or policy_of(node) or not len(users):
+        if "scheduler" not in node.setup.plugins or policy_of(node.algorithms) or not len(users):
             return users
         return np.sort(users[node.algorithms.scheduler.select(problem_of(node, users, self._channels(users)[0]))])
 

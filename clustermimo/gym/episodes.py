@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cluster_ctrl.steering.checks import check_has_a_say
 from clustermimo.gym import spaces
 from mimo_base.arrays import Reals
 from mimo_base.errors import InputError, RunError
+from mimo_mac.steering.checks import check_has_a_say
 from scenarios import Scenario, Slot, Stepper, load
 from scenarios.stepper import DROPS
 

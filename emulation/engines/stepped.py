@@ -7,11 +7,11 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from cluster_ctrl.steering.view import ControllerView
 from emulation.engines.collector import collecting_rarely
 from emulation.rounds.shard import Shard
 from emulation.setup.job import Job
 from emulation.setup.timing.timeline import Phase, Step
+from mimo_mac.steering.view import ControllerView
 
 
 @cache

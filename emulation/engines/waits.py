@@ -8,7 +8,6 @@ from functools import cached_property
 
 from emulation.engines.dry_run import DryRun, stand_in
 from emulation.setup.job import Job
-from emulation.setup.scenario import Scenario
 from emulation.setup.timing.deadlines import (
     Times,
     aligned,
@@ -22,6 +21,7 @@ from emulation.setup.timing.sizes import Bursts, burst_bounds
 from emulation.setup.timing.timeline import Timeline
 from emulation.setup.traffic import TrafficSettings
 from messages.frame import lead_slots
+from mimo_mac.steering.policy import SchedulingPolicy
 
 _SIZING_SLOTS = 10
 _TRIAL_BTS_SLOTS, _FEWEST_SLOTS, _MOST_SLOTS = 300, 12, 30  # a larger network needs fewer
@@ -49,11 +49,20 @@ def measured_timeline(job: Job) -> Timeline:
     return _Search(job).best()
 
 
-def _full_buffer_bursts(scenario: Scenario) -> Bursts:
+def _sizing_scheduler(job: Job) -> str:
+    """A policy that was written for queues may serve nobody whose buffer is full."""
+    plugin = job.plugins.get("scheduler")
+    reads_queues = job.demand and plugin and issubclass(plugin.kind, SchedulingPolicy)
+    return "pf" if reads_queues else job.scenario.control.scheduler
+
+
+def _full_buffer_bursts(own: Job) -> Bursts:
     """Of the run's own first drops on unlimited links, where every user has data and the controller is in charge."""
+    scenario = own.scenario
     busiest = scenario.model_copy(update={"backhaul": scenario.backhaul.unlimited(), "traffic": TrafficSettings()})
     robust = scenario.control.robust and scenario.control.fallback != "local"  # there it is idle, and must stay so
-    job = stand_in(busiest.changed(control={"fallback": "silent", "robust": robust}, csi={"period": 1}))
+    control = {"fallback": "silent", "robust": robust, "scheduler": _sizing_scheduler(own)}
+    job = stand_in(busiest.changed(control=control, csi={"period": 1}))
     key = repr(job.identity())
     if key not in _sized:
         _sized[key] = DryRun(job, replace(job.timeline, warmup_slots=0), _SIZING_SLOTS, first_drop=0).bursts()
@@ -94,7 +103,7 @@ class _Search:
 
     def best(self) -> Timeline:
         scenario = self._scenario
-        times = self._allowed(_full_buffer_bursts(scenario))
+        times = self._allowed(_full_buffer_bursts(self._job))
         best = self._best_waits(times)
         if scenario.applied_control.joint_rounds and self._help_is_in_doubt(times):
             soft = measured_timeline(stand_in(scenario.changed(control={"help": "soft"})))

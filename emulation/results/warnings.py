@@ -176,6 +176,8 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     if job.demand:
         power = "that power" if summary["phy"] and radio.uplink else power_to_raise(job)
         weak += f" Under a heavy load, users who could not reach {FIRST_AVERAGE} bit/s/Hz may starve: raise {power}."
+    if "scheduler" in job.plugins:
+        weak += " The plug-in of control.scheduler may also leave them out."
     return Notice("run.slots", f"Raise run.slots, so that each is scheduled.{weak}")
 
 

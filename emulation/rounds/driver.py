@@ -6,8 +6,6 @@ from time import perf_counter
 from cluster_ctrl.controller import Controller
 from cluster_ctrl.cooperation.scheme import Outbox
 from cluster_ctrl.outcome import Outcome
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.view import ControllerView
 from emulation.rounds.packets import Packets
 from emulation.rounds.transport import Transport
 from emulation.setup.job import Job
@@ -17,6 +15,8 @@ from messages.payload import Acks, Quality, Receipt
 from messages.wire import WireMessage, to_wire
 from mimo_base.errors import ClusterMimoError, PluginError, RunError
 from mimo_mac.setup import NodeSetup
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.view import ControllerView
 
 _NOTHING = Outcome()
 

@@ -30,6 +30,7 @@ class Algorithms:
     fills_streams: bool  # whether more users than Lemma 1 allows may be scheduled, on their planned streams
     leaves_room: bool  # whether selection assumes less power, the more of the interference is priced
     refines_prices: bool  # whether bids follow from the precoder itself, and not from BD
+    powers_are_given: bool = False  # by a `Choice`, so that they are known as soon as the users are
 
 
 def _built_in(control: ControlSettings, name: str) -> Any:

@@ -33,6 +33,12 @@ class NrSender(Sender):
         has_data[list(self._harq.to_repeat)] = True
         return has_data
 
+    def queue_bits(self) -> Reals:
+        bits = self.unsent_bits()
+        for user, failed in self._harq.to_repeat.items():
+            bits[user] += sum(block.bits for block in failed)
+        return bits
+
     def stalled(self, round_: int) -> Flags:
         self._harq.expire(round_)
         stalled = self._harq.all_busy() & (self._waiting() > 0)

@@ -46,6 +46,10 @@ class Sender(ABC):
         """[users]: what no round has taken from each one's queue yet."""
         return self._waiting().astype(float)
 
+    def queue_bits(self) -> Reals:
+        """[users]: the same, and what waits to be sent again."""
+        return self.unsent_bits()
+
     def stalled(self, round_: int) -> Flags:
         """[users]: who has data, but may not be sent any."""
         return np.zeros(len(self._taken), bool)

@@ -56,7 +56,7 @@ def healthy(node):
 
 @pytest.fixture
 def compose(tools, image, stack, short_path):
-    tools("docker-compose")
+    tools("docker-compose", "iptables")
     return Compose(stack, short_path)
 
 

@@ -13,6 +13,7 @@ from clustermimo import Choice, Stepper, load
 LONE = {"network.clusters": 1, "network.wraparound": False, "network.cluster_size": 3, "network.users_per_cell": 4}
 LONE |= {"run.drops": 1, "run.slots": 8, "run.warmup_slots": 0}
 LATE = {"radio.speed_kmh": 3, "backhaul.intra.latency_ms": 2.2}
+ALONE = {"radio.speed_kmh": 3, "control.fallback": "local", "backhaul.intra.loss": 1}
 SETS = {"network.bts": 12, "network.cluster_size": 4, "network.area_m": 400, "radio.subbands": 2}
 SETS |= {"radio.power_limit": "slot", "run.drops": 1, "run.slots": 6, "run.warmup_slots": 0}
 CROWDED = SETS | {"network.bts": 4, "radio.tx_antennas": 1, "network.users_per_cell": 2}  # more users than antennas
@@ -50,6 +51,24 @@ class Abstains(clustermimo.SchedulingPolicy):
 class Greedy(clustermimo.SchedulingPolicy):
     def choose(self, view):
         return Choice(users=view.candidates)
+
+
+class FairerPolicy(clustermimo.SchedulingPolicy):
+    def choose(self, view):
+        return Choice(weights=1 / view.average_rates**2)
+
+
+class ServesNobody(clustermimo.SchedulingPolicy):
+    seen = None
+
+    def choose(self, view):
+        ServesNobody.seen = view
+        return Choice(users=[])
+
+
+class ShunsEndlessQueues(clustermimo.SchedulingPolicy):
+    def choose(self, view):
+        return Choice(users=[]) if view.queue_bits.max() > 1e9 else Choice()
 
 
 class Broken(clustermimo.Scheduler):
@@ -111,6 +130,62 @@ def test_a_policy_as_a_plug_in_makes_the_choices_of_a_stepped_one(preset, keys):
 def test_a_policy_that_chooses_nothing_is_the_default_scheduler(preset, keys):
     abstaining = rates_of_a_run(load(preset, keys | {"control.scheduler": Abstains}))
     assert np.array_equal(abstaining, rates_of_a_run(load(preset, keys)))
+
+
+def test_what_a_stepped_choice_leaves_out_stays_with_the_scenarios_policy():
+    scenario = load("seven_cell", LONE | {"control.scheduler": ServesNobody})
+    assert not mean_rates(Stepper(scenario), lambda view: Choice(weights=np.ones(12))).any()
+    assert np.count_nonzero(mean_rates(Stepper(scenario), lambda view: Choice(users=[2]))) == 1
+
+
+def test_a_bts_that_works_alone_follows_the_policy():
+    def rates(scheduler):
+        return rates_of_a_run(load("seven_cell", LONE | ALONE | {"control.scheduler": scheduler}))
+
+    assert np.array_equal(rates(FairerPolicy), rates(Fairer))
+    assert not np.array_equal(rates(FairerPolicy), rates(Abstains))
+    assert not rates(ServesNobody).any()
+
+
+def test_a_bts_that_works_alone_sees_only_its_cell_on_its_own_fresh_csi():
+    keys = {"control.scheduler": ServesNobody, "control.compute_ms": 0.5}
+    Stepper(load("seven_cell", LONE | ALONE | keys)).step()
+    view = ServesNobody.seen
+    assert 0 < view.candidates.sum() < 12
+    assert np.array_equal(view.queue_bits, 1e12 * view.candidates)
+    assert np.array_equal(view.channels.any(axis=(0, 2, 3)), view.candidates)
+    assert view.channels.shape == (1, 12, 2, 4)
+    assert view.csi_age_ms == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+def test_the_full_buffers_of_a_dry_run_do_not_decide_a_policys_deadlines():
+    keys = LONE | LATE | xr(10) | {"backhaul.intra.capacity_mbps": 300, "run.slots": 40}
+    shunning = rates_of_a_run(load("seven_cell", keys | {"control.scheduler": ShunsEndlessQueues}))
+    assert shunning.any()
+    assert np.array_equal(shunning, rates_of_a_run(load("seven_cell", keys)))
+
+
+def test_a_block_that_waits_to_be_sent_again_is_in_the_queue():
+    stepper = Stepper(load("seven_cell", LONE | xr(1) | {"phy.rate": "nr", "csi.error_db": -5, "run.slots": 100}))
+    queues = []
+    while not stepper.done:
+        (view,) = stepper.controllers
+        queues += view.queue_bits[view.candidates].tolist()
+        stepper.step()
+    assert min(queues) > 0
+
+
+def test_rounds_under_way_credit_no_rate_to_a_user_without_power():
+    def final_averages(choose):
+        stepper = Stepper(load("seven_cell", LONE | LATE | {"run.slots": 30}))
+        mean_rates(stepper, choose)
+        return stepper.controllers[0].average_rates
+
+    powerless = final_averages(lambda view: Choice(users=[0, 1], powers=np.arange(12) == 1))
+    unscheduled = final_averages(lambda view: Choice(users=[1]))
+    assert powerless[0] == pytest.approx(unscheduled[0])
+    assert powerless[1] > 2 * powerless[0]
 
 
 def test_a_policys_bad_choice_stops_the_run_with_its_name():

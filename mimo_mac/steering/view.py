@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cluster_ctrl.cooperation.scheme import Node
 from mimo_base.arrays import Complexes, Flags, Indices, Reals
+from mimo_mac.algorithms.choice import Algorithms
 from mimo_mac.knowledge import Subband
-from mimo_mac.plan import most_users, planned_shares
+from mimo_mac.plan import planned_shares
+from mimo_mac.setup import NodeSetup
 from mimo_math.precoding.covariance import whiten
 from mimo_math.precoding.subspaces import strongest_modes
+
+_FULL_BUFFER_BITS = 1e12  # not infinity, which a policy's arithmetic would turn into zeros or NaN
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class ControllerView:
     average_rates: Reals
     """[K] in bit/s/Hz. For a candidate, what `Scheduler.weights` is given; for others, their last feedback."""
     queue_bits: Reals
-    """[K], waiting for their first transmission. Infinite with full buffers."""
+    """[K], waiting to be sent, for the first time or again. A full buffer shows as 10¹²."""
     edge: Flags
     """[K]: who may be helped, or served, by another cluster."""
     csi_age_ms: float
@@ -50,32 +53,35 @@ class Known(NamedTuple):
     age_slots: float
 
 
-def known_in_cluster(
-    node: Node, subbands: list[Subband], live: list[int], positions: Indices, averages: Reals, age_slots: float
-) -> Known:
-    user_list, (_, rx, tx) = node.setup.user_list, node.setup.shape
-    shares = planned_shares(user_list, node.algorithms)
+class Listed(NamedTuple):
+    """Of all users in the list, whether or not they are candidates."""
+
+    averages: Reals
+    queue_bits: Reals
+    edge: Flags
+    bts_count: int  # that their channels span
+
+
+def whitened_channels(
+    setup: NodeSetup, algorithms: Algorithms, subbands: list[Subband], live: list[int], positions: Indices
+) -> Complexes:
+    """As in `Known`. `subbands` span only the BTSs at the places `live`."""
+    user_list, (_, rx, tx) = setup.user_list, setup.shape
+    shares = planned_shares(user_list, algorithms)
     channels = np.zeros((len(subbands), len(positions), rx, len(user_list.bts), tx), np.complex128)
     for band, own in zip(subbands, channels, strict=True):
         white, _ = whiten(band.channels, positions, band.factors, user_list.row_start, shares)
         modes = strongest_modes(white, rx, rx) if band.tones > 1 else white
         own[:, :, live] = modes.reshape(len(positions), rx, len(live), tx)
-    room = most_users(node.algorithms, node.setup.shape, len(live))
-    return Known(positions, channels.reshape(*channels.shape[:3], -1), averages, room, age_slots)
+    return channels.reshape(*channels.shape[:3], -1)
 
 
-def view_of(node: Node, round_: int, known: Known | None) -> ControllerView:
+def view_of(setup: NodeSetup, round_: int, listed: Listed, known: Known | None) -> ControllerView:
     """known: None if it schedules nobody in this slot."""
-    setup, user_list = node.setup, node.setup.user_list
+    user_list = setup.user_list
     count, (subbands, rx, tx) = len(user_list.users), setup.shape
-    if setup.user_centric:
-        sets = node.learning.sets
-        bts_count, averages = len(sets.bts), node.learning.averages.copy()
-        edge = sets.links.serves[:count, sets.clusters != user_list.cluster].any(axis=1)
-    else:
-        bts_count, averages = len(user_list.bts), np.maximum(node.knowledge.averages, setup.least_average)
-        edge = np.diff(user_list.row_start) > 1
-    candidates, channels = np.zeros(count, bool), np.zeros((subbands, count, rx, bts_count * tx), np.complex128)
+    candidates, averages = np.zeros(count, bool), listed.averages.copy()
+    channels = np.zeros((subbands, count, rx, listed.bts_count * tx), np.complex128)
     if known:
         candidates[known.positions] = True
         channels[:, known.positions] = known.channels
@@ -88,7 +94,7 @@ def view_of(node: Node, round_: int, known: Known | None) -> ControllerView:
         room=min(known.room, len(known.positions)) if known else 0,
         channels=channels,
         average_rates=averages,
-        queue_bits=np.full(count, np.inf) if setup.full_buffers else node.sender.unsent_bits(),
-        edge=np.asarray(edge),
+        queue_bits=np.minimum(listed.queue_bits, _FULL_BUFFER_BITS),
+        edge=listed.edge,
         csi_age_ms=known.age_slots * setup.slot_ms if known else math.nan,
     )

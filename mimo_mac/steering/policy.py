@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from cluster_ctrl.cooperation.scheme import Node
-from cluster_ctrl.steering.checks import Eligible, checked
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.view import ControllerView
 from mimo_base.arrays import Reals
 from mimo_mac.algorithms.builtin import ProportionalFair
+from mimo_mac.algorithms.choice import Algorithms
 from mimo_mac.algorithms.guards import GuardedScheduler
 from mimo_mac.algorithms.interfaces import Scheduler
+from mimo_mac.setup import NodeSetup
+from mimo_mac.steering.checks import Eligible, checked
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.view import ControllerView
 
 
 class SchedulingPolicy(Scheduler, ABC):
@@ -18,24 +19,24 @@ class SchedulingPolicy(Scheduler, ABC):
 
     @abstractmethod
     def choose(self, view: ControllerView) -> Choice:
-        """Called once for each slot in which the controller has candidates, the warm-up included."""
+        """Called once for each slot in which the controller, or a BTS that works alone, has candidates."""
 
     def weights(self, average_rates: Reals) -> Reals:
         """Those of proportional fair."""
         return ProportionalFair(power_share=1.0, target_rate=0.0).weights(average_rates)
 
 
-def policy_of(node: Node) -> GuardedScheduler | None:
-    """The scenario's scheduler, if that is a `SchedulingPolicy`."""
-    scheduler = node.algorithms.scheduler
+def policy_of(algorithms: Algorithms) -> GuardedScheduler | None:
+    """Their scheduler, if that is a `SchedulingPolicy`."""
+    scheduler = algorithms.scheduler
     return scheduler if isinstance(scheduler, GuardedScheduler) and scheduler.guards_a(SchedulingPolicy) else None
 
 
-def policy_choice(node: Node, look: Callable[[], ControllerView]) -> Choice:
+def policy_choice(setup: NodeSetup, algorithms: Algorithms, look: Callable[[], ControllerView]) -> Choice:
     """It is empty without a policy."""
-    if (policy := policy_of(node)) is None:
+    if (policy := policy_of(algorithms)) is None:
         return Choice()
     view = look()
     if not view.candidates.any():
         return Choice()
-    return policy.ask("choose", view, check=lambda choice: checked(choice, node.setup, lambda: Eligible.of(view)))
+    return policy.ask("choose", view, check=lambda choice: checked(choice, setup, lambda: Eligible.of(view)))

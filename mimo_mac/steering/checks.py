@@ -6,13 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cluster_ctrl.steering.choice import Choice
-from cluster_ctrl.steering.view import ControllerView
 from mimo_base.arrays import Array, Flags, Indices, Reals
 from mimo_base.errors import InputError
 from mimo_mac.setup import NodeSetup
+from mimo_mac.steering.choice import Choice
+from mimo_mac.steering.view import ControllerView
 
 _LARGEST = 1e30  # as for what a plug-in returns
+_IMPLIES_WMMSE = ". Soft help and joint service default to wmmse, and standalone BTSs, as in `compare`, always use it"
 
 
 class Eligible(NamedTuple):
@@ -37,8 +38,10 @@ def check_has_a_say(setup: NodeSetup, field: str) -> None:
         raise InputError("powers: in the uplink, they follow from pilots.p0_dbm and pilots.alpha")
     if "precoder" in setup.plugins or precoder not in ("bd", "p_mmse"):
         usable = "p_mmse" if setup.user_centric else "bd"
-        twin = ". The standalone BTSs of `compare` always start from wmmse" * (precoder == "wmmse")
-        raise InputError(f'powers: control.precoder = "{precoder}" sets them itself; use "{usable}"{twin}')
+        implied = _IMPLIES_WMMSE if precoder == "wmmse" else ""
+        raise InputError(
+            f'powers: the precoder {precoder} sets them itself; use control.precoder = "{usable}"{implied}'
+        )
     if setup.average_power:
         raise InputError('powers: they keep to the budget in each slot, so set radio.power_limit = "slot"')
 

@@ -24,8 +24,13 @@ class Choice:
     powers: ArrayLike | None = None
     """[K], each user's power over all BTSs, where 1 is one BTS's budget. All are scaled down alike to fit every BTS."""
 
-    def _weights(self, positions: Indices) -> Reals | None:
-        return None if self.weights is None else np.asarray(self.weights)[positions]
+    def _over(self, other: "Choice") -> "Choice":
+        """With the other's fields where this one has None."""
+        return replace(other, **{field: value for field, value in vars(self).items() if value is not None})
+
+    def _weights(self, own: Algorithms, positions: Indices, averages: Reals) -> Reals:
+        """Of the candidates at these positions, who have these averages."""
+        return own.scheduler.weights(averages) if self.weights is None else np.asarray(self.weights)[positions]
 
     def _algorithms(self, own: Algorithms, user_list: UserList) -> Algorithms:
         """The scenario's, with those replaced that this choice speaks for."""
@@ -33,7 +38,7 @@ class Choice:
             own = replace(own, scheduler=_GivenUsers(user_list.users[np.asarray(self.users)]))
         if self.powers is not None:
             by_user = dict(zip(user_list.users.tolist(), np.asarray(self.powers).tolist(), strict=True))
-            own = replace(own, power=_GivenPowers(by_user))
+            own = replace(own, power=_GivenPowers(by_user), powers_are_given=True)
         return own
 
 
