@@ -1,5 +1,7 @@
 """Controllers stay within their links, and automatic deadlines follow the scenario's own messages."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -140,6 +142,12 @@ def test_joint_feedback_comes_in_time_with_its_data_or_is_warned_of():
     assert missed(simulate(nr, HARBOUR)) == 0
     key = "backhaul.deadlines.request_ms"
     assert "JointFeedback messages came too late" in warned(simulate(nr | {key: 0.01}, HARBOUR))[key]
+
+
+def test_the_warning_of_a_short_deadline_says_how_long_the_messages_take():
+    key = "backhaul.deadlines.csi_ms"
+    message = warned(town({"backhaul.intra.latency_ms": 2, key: 0.2}))[key]
+    assert float(re.search(r"99th percentile is (\S+) ms", message)[1]) == pytest.approx(2, rel=0.05)
 
 
 def test_sites_that_can_work_alone_do_as_well_on_a_thin_link_as_on_a_cut_one():

@@ -132,11 +132,12 @@ def the_carrier_holds_what_is_sent(case):
 
 @law(where=lambda case: case.scenario.is_linear)
 def hardening_is_a_lower_bound(case):
-    """A user who has a rate has a hardening rate above 0, and no higher than that rate."""
+    """A user who has a rate has a hardening rate above 0, and no higher than that rate, if it has one at all."""
     users = columns(run(case), "users")
-    exempt_if(case.has_traffic or case["phy.rate"] == "nr", "the bound is for full buffers and Shannon's rates")
-    exempt_if(case["sync.timing_ns"] and not case.scenario.radio.uplink, "timing errors leave no one mean gain")
     rates, bounds = users["rate"], users["hardening_rate"]
+    if case.has_traffic or case["phy.rate"] == "nr" or (case["sync.timing_ns"] and not case.scenario.radio.uplink):
+        require(np.isnan(bounds).all(), f"{bounds} are given where the bound does not hold")
+        return
     require(((bounds > 0) | (rates < 1e-6)).all() and (bounds <= rates * (1 + 1e-9)).all(), f"{bounds} beside {rates}")
 
 

@@ -164,6 +164,8 @@ def _cures(case, message):
     for key, figure in re.findall(r"Raise ([a-z_.]+) to ([\d,]+) or more", message):
         least = int(figure.replace(",", ""))
         yield longer(case, least) if key == "run.slots" else case | {key: least}
+    for delay_ms, key in re.findall(r"99th percentile is (\S+) ms\. Raise ([a-z_.]+[a-z])", message):
+        yield case | {key: 1.1 * float(delay_ms)}
     for key in re.findall(r"Leave ([a-z]+\.[a-z_.]+) unset", message):
         yield case | {key: None}
     if "Offer less" in message:
