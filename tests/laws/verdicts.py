@@ -152,8 +152,9 @@ def the_surround_weighs_alike_on_both_arms(case):
         "traffic.load_mbps": load_mbps,
         "traffic.file_kb": case["traffic.file_kb"] * load_mbps / case["traffic.load_mbps"],
     }
-    use = run(_as_standalone(case) | {"network.surround": True}).summary["traffic"]["resource_use"]
-    exempt_if(use > 0.5, "the sites are on air for over half of the time")
+    for arm in (_as_standalone(case), case):
+        use = run(arm | {"network.surround": True}).summary["traffic"]["resource_use"]
+        exempt_if(use > 0.5, "the sites are on air for over half of the time")
     require_alike(case, _surround_costs, 0.3, "the gain with the surround against the gain without")
 
 
