@@ -156,6 +156,12 @@ def _alone_beside_a_dead_bts(job: Job) -> Iterator[Notice]:
         )
 
 
+def _may_lack_coverage(job: Job) -> bool:
+    """Proportional fair starts each average at `FIRST_AVERAGE`, so rates far below that are slow to count."""
+    radio = job.scenario.radio
+    return radio.absolute or bool(np.log2(1 + 10 ** (radio.edge_snr_db / 10)) < FIRST_AVERAGE)
+
+
 def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     """The key, and a sentence on the cause and its cure."""
     if cause := cause_of_silence(job, summary):
@@ -176,6 +182,11 @@ def _why_unserved(job: Job, summary: dict[str, Any]) -> Notice:
     if job.demand:
         power = "that power" if summary["phy"] and radio.uplink else power_to_raise(job)
         weak += f" Under a heavy load, users who could not reach {FIRST_AVERAGE} bit/s/Hz may starve: raise {power}."
+    elif not (summary["phy"] or network.user_centric) and _may_lack_coverage(job):
+        weak += (
+            f" Users who could not reach {FIRST_AVERAGE} bit/s/Hz wait for hundreds of slots: if coupling_db in the "
+            f"users table shows that they are out of coverage, raise {power_to_raise(job)}."
+        )
     if "scheduler" in job.plugins:
         weak += " The plug-in of control.scheduler may also leave them out."
     return Notice("run.slots", f"Raise run.slots, so that each is scheduled.{weak}")

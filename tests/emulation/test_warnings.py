@@ -228,6 +228,15 @@ def test_cells_too_small_for_the_model(keys, warns):
     assert ("radio.propagation" in named) == warns
 
 
+def test_users_far_out_of_coverage_are_named_as_such_under_shannon_rates():
+    def advice(edge_snr_db):
+        keys = SMALL | {"radio.edge_snr_db": edge_snr_db, "network.users_per_cell": 10, "run.slots": 2}
+        return {own["key"]: own["message"] for own in simulate(keys).summary["warnings"]}["run.slots"]
+
+    assert "out of coverage, raise radio.edge_snr_db" in advice(-50)
+    assert "coverage" not in advice(18)
+
+
 @pytest.mark.slow
 def test_a_missed_error_rate_is_a_warning_on_few_blocks_too():
     cells = {"network.surround": False, "network.clusters": 7, "network.cluster_size": 1, "network.wraparound": True}
