@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from .case import columns, run, watched
-from .law import exempt_if, law, require
+from .law import law, require
 
 _STATUSES = ("on_time", "late", "lost", "in_flight")
 
