@@ -211,7 +211,7 @@ class Controller:
             served_by_others = sets.links.serves[: len(user_list.users), sets.clusters != user_list.cluster]
             return Listed(node.learning.averages, queue_bits, np.asarray(served_by_others.any(axis=1)), len(sets.bts))
         averages = np.maximum(node.knowledge.averages, node.setup.least_average)
-        has_helpers = user_list.row_start[1:] - user_list.row_start[:-1] > 1
+        has_helpers = np.diff(user_list.row_start) > 1
         return Listed(averages, queue_bits, has_helpers, len(user_list.bts))
 
     def _known(self, round_: int) -> Known | None:

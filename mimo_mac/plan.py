@@ -85,11 +85,15 @@ class Precoded(NamedTuple):
         return cls(users, users, np.zeros((0, width, rx), np.complex128), nothing, nothing, np.zeros(0))
 
 
+def _bd_rates(bd: Beams, powers: Reals) -> Reals:
+    """Each user's rate under BD, with these powers on its streams."""
+    rates: Reals = np.log2(1 + bd.gains * powers).sum(axis=1)
+    return rates
+
+
 def _filled_rates(problem: Problem, bd: Beams) -> Reals:
     """Each user's rate under BD and water-filling with the cluster's total power: the measure that selection uses."""
-    gains = bd.gains
-    rates: Reals = np.log2(1 + gains * water_fill(gains, problem.weights, float(problem.bts_count))).sum(axis=1)
-    return rates
+    return _bd_rates(bd, water_fill(bd.gains, problem.weights, float(problem.bts_count)))
 
 
 def _whitened(variances: Reals | None, positions: Indices, covariances: Complexes) -> Reals | None:
@@ -177,7 +181,7 @@ class Plan:
         """The list positions of the users scheduled so far, and roughly what they will get."""
         if self._algorithms.powers_are_given and len(self.positions):
             powers = self._algorithms.power.allocate(self._beams, self.problem)
-            return self.positions, np.log2(1 + self._beams.gains * powers).sum(axis=1)
+            return self.positions, _bd_rates(self._beams, powers)
         return self.positions, _filled_rates(self.problem, self._beams)
 
     def bids(self, policy: HelpPolicy) -> list[Bid]:

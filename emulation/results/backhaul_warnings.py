@@ -85,10 +85,10 @@ def _late(job: Job, direction: str, summary: dict[str, Any]) -> Iterator[Notice]
     for kind in sorted(shares, key=shares.__getitem__):
         deadline = "reply_ms" if kind in _REPLIES else _DEADLINES[direction]
         key, cause = f"backhaul.deadlines.{deadline}", "their deadline is shorter than their delay"
-        if (delay_ms := summary["backhaul"][kind]["delay_p99_ms"]) is not None:
-            cause += f", whose 99th percentile is {delay_ms:.3g} ms"
         if getattr(job.scenario.backhaul.deadlines, deadline) is None:
             key, cause = _capacity_key(job, direction), "they take long to queue and send"
+        elif (delay_ms := summary["backhaul"][kind]["delay_p99_ms"]) is not None:
+            cause += f", whose 99th percentile is {delay_ms:.3g} ms"
         notices[key] = f"{shares[kind]:.0%} of the {kind} messages came too late, because {cause}. Raise {key}."
     yield from (Notice(key, message) for key, message in notices.items())
 
